@@ -1,0 +1,4 @@
+//! Parallel discrete event simulation.
+
+pub mod queue;
+mod sync;
