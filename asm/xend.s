@@ -1,0 +1,2 @@
+// Commits the transaction. Faults outside one.
+    xend
