@@ -1,5 +1,9 @@
 //! The priority queues that hold pending events, for use on their own.
 
+mod lockfree;
+
+pub use lockfree::{Entry, Handle, LockFreeQueue, Pinned};
+
 /// An item that a calendar queue can file by time.
 ///
 /// The order must agree with the time: `a <= b` implies `a.time() <= b.time()`. Among items of one

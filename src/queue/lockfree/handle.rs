@@ -1,0 +1,241 @@
+//! A thread's access to the queue, and the operations.
+
+use std::cell::Cell;
+use std::sync::Arc;
+use std::{fmt, ptr};
+
+use crossbeam_epoch::{Guard, LocalHandle};
+
+use super::LockFreeQueue;
+use super::calendar::Calendar;
+use super::census::Tally;
+use super::fences::STRIDE;
+use super::list::Gap;
+use super::node::{Link, Node, NodeRef, REMOVED};
+use super::resize::REVIEW_PERIOD;
+use crate::queue::Timed;
+
+/// One thread's access to a [`LockFreeQueue`].
+pub struct Handle<'q, K, V> {
+    queue: &'q LockFreeQueue<K, V>,
+    local: LocalHandle,
+    tally: &'q Tally,
+    /// The link to the rest of the batch of free nodes that this handle took from the pool.
+    spare: Cell<usize>,
+}
+
+/// A [`Handle`] in use. No element that it has seen is dropped while it lives, and no memory is
+/// reused that any thread frees meanwhile, so keep it for a few operations only.
+pub struct Pinned<'h, K, V> {
+    handle: &'h Handle<'h, K, V>,
+    pub(super) guard: Guard,
+}
+
+/// An element that was in the queue. It stays readable, removed or not, while the pin lasts.
+pub struct Entry<'p, K, V> {
+    node: NodeRef<'p, K, V>,
+    queue: &'p LockFreeQueue<K, V>,
+}
+
+impl<'q, K, V> Handle<'q, K, V> {
+    pub(super) fn new(queue: &'q LockFreeQueue<K, V>) -> Self {
+        Self {
+            queue,
+            local: queue.collector.register(),
+            tally: queue.census.enrol(),
+            spare: Cell::new(0),
+        }
+    }
+
+    /// Starts a series of operations. It costs one fence and no shared write.
+    pub fn pin(&self) -> Pinned<'_, K, V> {
+        Pinned {
+            handle: self,
+            guard: self.local.pin(),
+        }
+    }
+}
+
+impl<K, V> Drop for Handle<'_, K, V> {
+    fn drop(&mut self) {
+        self.tally.release();
+        // SAFETY: the spare nodes are from the pool, which outlives the collector.
+        if let Some(first) = unsafe { Node::at(self.spare.get()) } {
+            let pool = Arc::as_ptr(&self.queue.pool);
+            // SAFETY: they are free and ours alone, and the collector waits for the older pins.
+            unsafe { (self.local.pin()).defer_unchecked(move || (*pool).give_batch(first)) };
+        }
+    }
+}
+
+impl<K: Timed + Copy, V> Pinned<'_, K, V> {
+    /// Adds an element, which may be earlier than the minimum.
+    pub fn push(&self, key: K, value: V) {
+        let calendar = self.calendar();
+        let node = self.allocate(key, value);
+        let mut work = 1;
+        loop {
+            let gap = self.search(calendar, &key, &mut work);
+            if self.insert(&gap, node) {
+                calendar.file(node, gap.end);
+                return self.account(work);
+            }
+        }
+    }
+
+    /// Removes the least element.
+    pub fn pop(&self) -> Option<Entry<'_, K, V>> {
+        let node = self.first(Link::mark)?;
+        self.count_removal();
+        Some(self.entry(node))
+    }
+
+    /// The least element, which stays in the queue.
+    pub fn min(&self) -> Option<Entry<'_, K, V>> {
+        let node = self.first(|link| link.load() & REMOVED == 0)?;
+        Some(self.entry(node))
+    }
+
+    /// The element after `entry`, whether or not that is still in the queue.
+    ///
+    /// # Panics
+    ///
+    /// If `entry` is from another queue.
+    pub fn next<'p>(&'p self, entry: &Entry<'p, K, V>) -> Option<Entry<'p, K, V>> {
+        let node = self.after(self.node_of(entry))?;
+        Some(self.entry(node))
+    }
+
+    /// Removes `entry`. Returns `false` if another `unlink` or a `pop` did so first.
+    ///
+    /// # Panics
+    ///
+    /// If `entry` is from another queue.
+    pub fn unlink(&self, entry: &Entry<'_, K, V>) -> bool {
+        let removed = self.node_of(entry).link().mark();
+        if removed {
+            self.count_removal();
+        }
+        removed
+    }
+
+    /// Finds where `key` belongs, and adds the number of nodes passed to `work`.
+    ///
+    /// It starts where the calendar says. If that is nowhere, or proves far off, it asks the
+    /// fences. If the way is still long it leaves new fences on it, so that it is walked once.
+    fn search<'a>(
+        &'a self,
+        calendar: &'a Calendar<K, V>,
+        key: &K,
+        work: &mut usize,
+    ) -> Gap<'a, K, V> {
+        let ask_fences = || calendar.fences.last(|fence| fence <= key, &self.guard);
+        let mut place = calendar.start_for(key, &self.guard);
+        let mut asked = place.is_none();
+        let mut patience = STRIDE.saturating_add(self.queue().events_per_bucket);
+        if asked {
+            place = ask_fences();
+        }
+        loop {
+            let gap = self.gap_at(place);
+            let Some(node) = gap.end.filter(|node| node.key() < key) else {
+                return gap;
+            };
+            self.cut(&gap);
+            place = Some(node);
+            *work += 1;
+            patience -= 1;
+            if patience == 0 {
+                patience = STRIDE;
+                if asked {
+                    calendar.fences.add(node);
+                } else if let Some(fenced) = ask_fences().filter(|it| it.key() >= node.key()) {
+                    place = Some(fenced);
+                }
+                asked = true;
+            }
+        }
+    }
+
+    fn count_removal(&self) {
+        self.tally().removed.add(1);
+        self.account(1);
+    }
+
+    fn account(&self, work: usize) {
+        let unreviewed = &self.tally().work;
+        unreviewed.add(work);
+        if unreviewed.get() >= REVIEW_PERIOD {
+            self.review(unreviewed.take());
+        }
+    }
+}
+
+impl<K, V> Pinned<'_, K, V> {
+    pub(super) fn queue(&self) -> &LockFreeQueue<K, V> {
+        self.handle.queue
+    }
+
+    pub(super) fn tally(&self) -> &Tally {
+        self.handle.tally
+    }
+
+    /// A node that holds the element and is not in the list yet.
+    pub(super) fn allocate(&self, key: K, value: V) -> NodeRef<'_, K, V> {
+        // SAFETY: the spare nodes are from the queue's pool.
+        let spare = unsafe { Node::at(self.handle.spare.get()) };
+        let node = spare.unwrap_or_else(|| self.queue().pool.take_batch(&self.guard));
+        self.handle.spare.set(node.next.load());
+        // SAFETY: the node has just left this handle's batch, and the result borrows the pin.
+        unsafe { node.fill(key, value) }
+    }
+
+    fn entry<'p>(&'p self, node: NodeRef<'p, K, V>) -> Entry<'p, K, V> {
+        let queue = self.queue();
+        Entry { node, queue }
+    }
+
+    fn node_of<'p>(&self, entry: &Entry<'p, K, V>) -> NodeRef<'p, K, V> {
+        let ours = ptr::eq(entry.queue, self.queue());
+        assert!(ours, "the entry is from another queue");
+        entry.node
+    }
+}
+
+impl<'p, K, V> Entry<'p, K, V> {
+    /// The element's key.
+    pub fn key(&self) -> &'p K {
+        self.node.key()
+    }
+
+    /// The element's value, which has had this address since it was pushed.
+    pub fn value(&self) -> &'p V {
+        self.node.value()
+    }
+}
+
+impl<K, V> Clone for Entry<'_, K, V> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<K, V> Copy for Entry<'_, K, V> {}
+
+impl<K: fmt::Debug, V: fmt::Debug> fmt::Debug for Entry<'_, K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (f.debug_tuple("Entry").field(self.key()).field(self.value())).finish()
+    }
+}
+
+impl<K, V> fmt::Debug for Handle<'_, K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Handle").field(self.queue).finish()
+    }
+}
+
+impl<K, V> fmt::Debug for Pinned<'_, K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Pinned").field(self.queue()).finish()
+    }
+}
