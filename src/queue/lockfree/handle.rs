@@ -11,7 +11,7 @@ use super::calendar::Calendar;
 use super::census::Tally;
 use super::fences::STRIDE;
 use super::list::Gap;
-use super::node::{Link, Node, NodeRef, REMOVED};
+use super::node::{Link, Node, NodeRef, REMOVED, prefetch};
 use super::resize::REVIEW_PERIOD;
 use crate::queue::Timed;
 
@@ -185,7 +185,9 @@ impl<K, V> Pinned<'_, K, V> {
         // SAFETY: the spare nodes are from the queue's pool.
         let spare = unsafe { Node::at(self.handle.spare.get()) };
         let node = spare.unwrap_or_else(|| self.queue().pool.take_batch(&self.guard));
-        self.handle.spare.set(node.next.load());
+        let rest = node.next.load();
+        self.handle.spare.set(rest);
+        prefetch(rest);
         // SAFETY: the node has just left this handle's batch, and the result borrows the pin.
         unsafe { node.fill(key, value) }
     }

@@ -21,13 +21,16 @@
 //! present. That is no earlier than the second read, and from then on no `min` or other `pop` can
 //! take effect on the node, nor any `unlink` succeed.
 //!
+//! So if a child is pushed before its parent is unlinked, one of the two is present at every
+//! instant, and `min` returns neither `None` nor anything later than both.
+//!
 //! **`push`** and **`unlink`** take effect at their exchange and fetch-or. These are the releases,
 //! and every load of a link is an acquire. A thread that no longer finds a node has acquired the
 //! cut, which was made by one that had acquired the mark.
 
 use std::sync::Arc;
 
-use super::node::{Link, Node, NodeRef, REMOVED};
+use super::node::{Link, Node, NodeRef, REMOVED, prefetch};
 use super::{LockFreeQueue, Pinned};
 
 /// How many removed nodes in a row a reader lets stand. Passing them reads lines that it mostly
@@ -57,7 +60,7 @@ impl<K, V> Gap<'_, K, V> {
         while let Some(node) = self.end {
             let word = node.link().load();
             if word & REMOVED == 0 {
-                return;
+                return prefetch(word);
             }
             // SAFETY: loaded from a `NodeRef` of the same lifetime.
             self.end = unsafe { NodeRef::at(word) };
@@ -126,7 +129,6 @@ impl<K, V> Pinned<'_, K, V> {
         if !gap.link.replace(gap.word, node.address()) {
             return false;
         }
-        node.set_linked();
         self.tally().pushed.add(1);
         if gap.removed > 0 {
             self.retire(gap);
@@ -143,7 +145,6 @@ impl<K, V> Pinned<'_, K, V> {
     ) -> NodeRef<'a, K, V> {
         let node = self.allocate(key, value);
         node.link().set(0);
-        node.set_linked();
         self.link_at(last).set(node.address());
         self.tally().pushed.add(1);
         node

@@ -14,7 +14,7 @@ use crate::sync::atomic::{AtomicPtr, AtomicUsize};
 /// The bit of a [`Link`] that says its owner is removed.
 pub(super) const REMOVED: usize = 1;
 
-/// The `state` of a node that has entered the list. It is odd, so it is no node's address.
+/// The `state` of a node that is known to have entered the list. No address is odd.
 const LINKED: usize = 1;
 
 /// The pointer from a node, or from `current`, to the next node.
@@ -58,14 +58,26 @@ impl<K, V> Link<K, V> {
     }
 }
 
+/// Starts to load the node that a link's `word` points at, which is about to be needed.
+#[inline]
+pub(super) fn prefetch(word: usize) {
+    #[cfg(all(target_arch = "x86_64", not(miri)))]
+    // SAFETY: every x86-64 has the instruction, and it accepts any address.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(ptr::without_provenance(word));
+    }
+    let _ = word;
+}
+
 /// Room for one element. It stays a `Node` until the queue is dropped, and goes round this cycle:
 ///
 /// | Stage | `next` | `state` | Element |
 /// |---|---|---|---|
 /// | free | marked | any | none |
 /// | being pushed | either | 0 | private to the pusher |
-/// | present | unmarked | 0, then [`LINKED`] | shared |
-/// | removed, then cut out of the list | marked | 0, then [`LINKED`] | shared, until all unpin |
+/// | present | unmarked | 0, or [`LINKED`] once hinted at | shared |
+/// | removed, then cut out of the list | marked | likewise | shared, until all unpin |
 ///
 /// The layout keeps the link and a key of up to 24 bytes, all that a search reads, in one cache
 /// line.
@@ -174,13 +186,6 @@ impl<'a, K, V> NodeRef<'a, K, V> {
     pub(super) fn address(self) -> usize {
         self.0.address()
     }
-
-    /// Lets hints resolve to this node, which its pusher has just put in the list.
-    pub(super) fn set_linked(self) {
-        probe::step();
-        // Pairs with the load of `state` in `Hint::resolve`.
-        self.0.state.store(LINKED, Release);
-    }
 }
 
 /// A pointer to a node that may since have been removed, or recycled for another element. Nothing
@@ -192,7 +197,13 @@ impl<K, V> Hint<K, V> {
         Self(AtomicPtr::new(ptr::null_mut()))
     }
 
+    /// Points the hint at `node`, which must have entered the list.
     pub(super) fn set(&self, node: NodeRef<'_, K, V>) {
+        probe::step();
+        // Done here and not by the pusher, which may have stalled. Pairs with `resolve`.
+        if node.0.state.load(Relaxed) != LINKED {
+            node.0.state.store(LINKED, Release);
+        }
         // Pairs with the first load in `resolve`, which must see the node's memory initialized.
         self.0.store(ptr::from_ref(node.0).cast_mut(), Release);
     }
