@@ -9,6 +9,8 @@ mod census;
 mod fences;
 mod handle;
 mod list;
+#[cfg(all(test, loom))]
+mod loom_models;
 mod node;
 mod pile;
 mod pool;

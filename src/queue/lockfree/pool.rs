@@ -50,6 +50,12 @@ impl<K, V> Pool<K, V> {
         }
     }
 
+    /// How many nodes there are, free or not.
+    #[cfg(all(test, not(loom)))]
+    pub(super) fn capacity(&self) -> usize {
+        self.chunks.iter().map(Vec::len).sum()
+    }
+
     #[cold]
     fn grow(&self) -> &Node<K, V> {
         let chunk = self.chunks.add((0..BATCH).map(|_| Node::free()).collect());
