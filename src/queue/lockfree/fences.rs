@@ -1,6 +1,5 @@
 //! An index by key, for where the calendar cannot help: among many elements of one time, and after
-//! a long gap. It is a skip list ("Skip Lists: A Probabilistic Alternative to Balanced Trees") of
-//! *fences*, which searches leave on the nodes they pass.
+//! a long gap. It is a skip list of *fences*, which searches leave on the nodes they pass.
 //!
 //! A fence only saves time, so a thread that loses a race gives up, and a race may drop a fence or
 //! bring back a stale one. All that must hold is that links lead to greater keys. Fences are freed

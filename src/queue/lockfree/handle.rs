@@ -68,6 +68,21 @@ impl<K, V> Drop for Handle<'_, K, V> {
     }
 }
 
+/// A pin keeps the collector alive, whose last work needs the queue. Having a destructor makes the
+/// compiler see to it that the pin ends first:
+///
+/// ```compile_fail,E0505
+/// # use xwarp::queue::{LockFreeQueue, Timed};
+/// fn outlive<K: Timed + Copy + Send + Sync>(queue: &LockFreeQueue<K, ()>) {
+///     let handle = queue.handle();
+///     let _pinned = handle.pin();
+///     drop(handle);
+/// }
+/// ```
+impl<K, V> Drop for Pinned<'_, K, V> {
+    fn drop(&mut self) {}
+}
+
 impl<K: Timed + Copy, V> Pinned<'_, K, V> {
     /// Adds an element, which may be earlier than the minimum.
     pub fn push(&self, key: K, value: V) {

@@ -1,5 +1,4 @@
-//! The sorted list of all elements, after "A Pragmatic Implementation of Non-Blocking
-//! Linked-Lists".
+//! The sorted Harris list of all elements.
 //!
 //! An element is *present* from the exchange that links its node until the fetch-or that marks it.
 //! Marked nodes are cut out later, a run at a time. Three facts carry the queue's guarantees:

@@ -1,5 +1,4 @@
-//! Records histories, and searches for a sequential order that explains them, as in "Testing and
-//! Verifying Concurrent Objects".
+//! Records histories, and searches for a sequential order that explains them.
 
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Mutex;
