@@ -1,8 +1,12 @@
 //! The priority queues that hold pending events, for use on their own.
 
+mod calendar;
 mod lockfree;
+mod spin_lock;
 
-pub use lockfree::{Entry, Handle, LockFreeQueue, Pinned};
+pub use self::calendar::CalendarQueue;
+pub use self::lockfree::{Entry, Handle, LockFreeQueue, Pinned};
+pub use self::spin_lock::SpinLock;
 
 /// An item that a calendar queue can file by time.
 ///

@@ -1,0 +1,72 @@
+//! What the machine's memory offers: hints for speed, and how much of it is left.
+
+/// Starts loading the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub(crate) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults and changes no memory, and every x86-64 CPU has SSE.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+/// Asks for huge pages behind a large buffer that is read at random, to spare TLB misses.
+pub(crate) fn prefer_huge_pages<T>(buffer: &mut Vec<T>) {
+    #[cfg(all(target_os = "linux", not(miri)))]
+    {
+        const PAGE: usize = 4096;
+        const WORTHWHILE: usize = 4 << 20;
+        let bytes = buffer.capacity() * size_of::<T>();
+        if bytes >= WORTHWHILE {
+            // Rounding outwards keeps the allocator's mapping in one piece, so that it can still
+            // be grown in place.
+            let start = buffer.as_mut_ptr().cast::<libc::c_void>();
+            let lead = start.addr() % PAGE;
+            // SAFETY: this advice changes neither the contents nor the validity of any page, and
+            // a refusal is harmless.
+            unsafe {
+                libc::madvise(
+                    start.wrapping_byte_sub(lead),
+                    bytes + lead,
+                    libc::MADV_HUGEPAGE,
+                )
+            };
+        }
+    }
+    #[cfg(not(all(target_os = "linux", not(miri))))]
+    let _ = buffer;
+}
+
+/// The bytes that this process can still allocate, or `None` where the system does not say.
+///
+/// On Linux this is the least of the machine's available memory, and of what `ulimit -v` and the
+/// control group leave.
+pub fn spare_memory() -> Option<usize> {
+    let read = |path| std::fs::read_to_string(path).unwrap_or_default();
+    let status = read("/proc/self/status");
+    let left = |limit: Option<usize>, used| Some(limit?.saturating_sub(kibibytes(&status, used)?));
+    [
+        kibibytes(&read("/proc/meminfo"), "MemAvailable:"),
+        left(
+            number(&read("/proc/self/limits"), "Max address space"),
+            "VmSize:",
+        ),
+        left(number(&read("/sys/fs/cgroup/memory.max"), ""), "VmRSS:"),
+    ]
+    .into_iter()
+    .flatten()
+    .min()
+}
+
+/// The number that follows `label` on the first line that starts with it.
+fn number(text: &str, label: &str) -> Option<usize> {
+    let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
+    rest.split_whitespace().next()?.parse().ok()
+}
+
+fn kibibytes(text: &str, label: &str) -> Option<usize> {
+    Some(number(text, label)?.saturating_mul(1024))
+}

@@ -1,0 +1,137 @@
+//! The calendar's pages: unsorted bags of items, stored as chunks of one arena.
+//!
+//! A `Vec` for each day would keep the capacity of its fullest moment. Chunks go back to a common
+//! pool, so memory follows the number of items, and a steady state allocates nothing.
+
+use std::mem::MaybeUninit;
+
+use crate::memory::{prefer_huge_pages, prefetch};
+
+/// Items in a chunk. Shorter chunks mispredict more branches; longer ones waste more of a sparse
+/// day.
+const CHUNK: usize = 16;
+
+pub(super) struct Days<T> {
+    /// For each day, one past the slot of its newest item, or 0 if it has none. The newest chunk
+    /// of a day is initialised up to there, and its older chunks are full. No other slot is
+    /// initialised. The length is a power of two.
+    ends: Vec<usize>,
+    slots: Vec<MaybeUninit<T>>,
+    /// For each chunk in use, what `ends` held for its day before it was added.
+    older: Vec<usize>,
+    free: Vec<usize>,
+}
+
+impl<T> Days<T> {
+    /// A year of `days` days, a power of two, with room for about `items` items.
+    pub(super) fn new(days: usize, items: usize) -> Self {
+        assert!(days.is_power_of_two());
+        let mut slots = Vec::with_capacity(items + items.min(days * CHUNK));
+        prefer_huge_pages(&mut slots);
+        Self {
+            ends: vec![0; days],
+            slots,
+            older: Vec::new(),
+            free: Vec::new(),
+        }
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.ends.len()
+    }
+
+    #[inline(always)]
+    fn page(&self, day: i64) -> usize {
+        day as usize & (self.ends.len() - 1)
+    }
+
+    #[inline(always)]
+    pub(super) fn push(&mut self, day: i64, item: T) {
+        let page = self.page(day);
+        let mut slot = self.ends[page];
+        if slot.is_multiple_of(CHUNK) {
+            slot = self.add_chunk(slot);
+        }
+        self.slots[slot].write(item);
+        self.ends[page] = slot + 1;
+    }
+
+    /// Links a chunk in front of the full one that ends at `end`, and returns its first slot.
+    #[inline]
+    fn add_chunk(&mut self, end: usize) -> usize {
+        let chunk = self.free.pop().unwrap_or_else(|| self.grow());
+        self.older[chunk] = end;
+        chunk * CHUNK
+    }
+
+    #[cold]
+    fn grow(&mut self) -> usize {
+        if self.slots.capacity() - self.slots.len() < CHUNK {
+            self.slots.reserve_exact(CHUNK + self.slots.len() / 2);
+            prefer_huge_pages(&mut self.slots);
+        }
+        self.slots
+            .resize_with(self.slots.len() + CHUNK, MaybeUninit::uninit);
+        self.older.push(0);
+        self.older.len() - 1
+    }
+
+    /// Moves the items of `day` to the end of `out`.
+    #[inline]
+    pub(super) fn take(&mut self, day: i64, out: &mut Vec<T>) {
+        let page = self.page(day);
+        while self.ends[page] != 0 {
+            let end = self.ends[page];
+            let chunk = (end - 1) / CHUNK;
+            let items = &self.slots[chunk * CHUNK..end];
+            out.reserve(items.len());
+            self.free.push(chunk);
+            self.ends[page] = self.older[chunk];
+            // SAFETY: these slots are initialised (see `ends`) and have just been unlinked, so
+            // the copy is a move. `out` has room for them.
+            unsafe {
+                let to = out.as_mut_ptr().add(out.len());
+                to.copy_from_nonoverlapping(items.as_ptr().cast(), items.len());
+                out.set_len(out.len() + items.len());
+            }
+        }
+    }
+
+    /// The initialised part of each chunk of a day.
+    fn chunks(&self, page: usize) -> impl Iterator<Item = &[MaybeUninit<T>]> {
+        let linked = |end: usize| (end != 0).then_some(end);
+        std::iter::successors(linked(self.ends[page]), move |end| {
+            linked(self.older[(end - 1) / CHUNK])
+        })
+        .map(|end| &self.slots[(end - 1) / CHUNK * CHUNK..end])
+    }
+
+    /// Starts loading the items of `day` into the cache.
+    pub(super) fn prefetch(&self, day: i64) {
+        let items_per_line = (64 / size_of::<T>().max(1)).max(1);
+        for chunk in self.chunks(self.page(day)) {
+            chunk
+                .iter()
+                .step_by(items_per_line)
+                .for_each(|item| prefetch(item));
+        }
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &T> {
+        let slots = (0..self.count())
+            .flat_map(|page| self.chunks(page))
+            .flatten();
+        // SAFETY: `chunks` yields initialised slots only.
+        slots.map(|slot| unsafe { slot.assume_init_ref() })
+    }
+}
+
+impl<T> Drop for Days<T> {
+    fn drop(&mut self) {
+        let mut items = Vec::new();
+        for day in 0..self.count() {
+            self.take(day as i64, &mut items);
+            items.clear();
+        }
+    }
+}

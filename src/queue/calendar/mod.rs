@@ -1,0 +1,305 @@
+//! A calendar queue for one thread, after Brown, "Calendar Queues: A Fast O(1) Priority Queue
+//! Implementation for the Simulation Event Set Problem".
+//!
+//! A day is an unsorted bag until it comes, and is then sorted once, so mass ties cost one sort
+//! and not a quadratic number of steps. The year does not wrap: items beyond it wait in a heap, and
+//! an empty year is jumped. Items for today or earlier go to a second heap. Should the width of a
+//! day be wrong, the queue is at worst a binary heap until it has refitted itself.
+
+mod days;
+mod scale;
+mod sort;
+#[cfg(test)]
+mod tests;
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use self::days::Days;
+use self::scale::{Scale, Waste};
+use self::sort::Sorter;
+use super::Timed;
+
+/// Above this many items the days no longer fit in a core's cache.
+const CACHED_ITEMS: usize = 1 << 14;
+
+/// A priority queue that takes amortised constant time per operation on the events of a
+/// simulation. It sizes itself, and accepts items earlier than the last one it returned.
+///
+/// ```
+/// use xwarp::queue::{CalendarQueue, Timed};
+///
+/// #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+/// struct Tick(u32);
+///
+/// impl Timed for Tick {
+///     fn time(&self) -> f64 {
+///         self.0.into()
+///     }
+/// }
+///
+/// let mut queue = CalendarQueue::new();
+/// queue.push(Tick(7));
+/// queue.push(Tick(3));
+/// assert_eq!(queue.pop(), Some(Tick(3)));
+/// ```
+pub struct CalendarQueue<T> {
+    /// The items of `day`, least last.
+    today: Vec<T>,
+    /// Items pushed for `day` or earlier since it was sorted.
+    late: BinaryHeap<Reverse<T>>,
+    /// Items for the `year.count()` days after `day`.
+    year: Days<T>,
+    /// Items that lay beyond the year when they were pushed. All are later than `day`.
+    far: BinaryHeap<Reverse<T>>,
+    day: i64,
+    len: usize,
+    scale: Scale,
+    /// The length that `scale` and `year` were chosen for.
+    fitted_len: usize,
+    waste: Waste,
+    unsorted: Vec<T>,
+    sorter: Sorter,
+}
+
+/// The items that a day should hold: enough to spread the cost of opening it, few enough that a
+/// new item seldom falls on it and that it is sorted within the first-level cache.
+fn items_per_day(len: usize) -> usize {
+    len.isqrt().clamp(4, 256)
+}
+
+impl<T: Timed> CalendarQueue<T> {
+    /// An empty queue.
+    pub fn new() -> Self {
+        Self {
+            today: Vec::new(),
+            late: BinaryHeap::new(),
+            year: Days::new(16, 0),
+            far: BinaryHeap::new(),
+            day: 0,
+            len: 0,
+            scale: Scale::UNIT,
+            fitted_len: 0,
+            waste: Waste::new(),
+            unsorted: Vec::new(),
+            sorter: Sorter::default(),
+        }
+    }
+
+    /// The number of items.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether there is no item.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// Adds an item.
+    #[inline(always)]
+    pub fn push(&mut self, item: T) {
+        let day = self.scale.day(item.time());
+        self.len += 1;
+        if self.in_year(day) {
+            self.year.push(day, item);
+        } else {
+            self.push_to_heap(day, item);
+            self.charge_heap_push();
+        }
+    }
+
+    /// The least item. Finding it may turn the calendar's pages, hence `&mut self`.
+    #[inline(always)]
+    pub fn peek(&mut self) -> Option<&T> {
+        if self.least_is_today() {
+            self.today.last()
+        } else {
+            self.late.peek().map(|item| &item.0)
+        }
+    }
+
+    /// Removes the least item.
+    #[inline(always)]
+    pub fn pop(&mut self) -> Option<T> {
+        self.pop_if(|_| true)
+    }
+
+    /// Removes the least item if it meets `condition`.
+    #[inline(always)]
+    pub fn pop_if(&mut self, condition: impl FnOnce(&T) -> bool) -> Option<T> {
+        let item = if self.least_is_today() {
+            self.today.pop_if(|item| condition(item))?
+        } else if condition(&self.late.peek()?.0) {
+            self.pop_late()?
+        } else {
+            return None;
+        };
+        self.len -= 1;
+        Some(item)
+    }
+
+    /// The items, in no particular order.
+    pub fn iter(&self) -> impl Iterator<Item = &T> {
+        let heaps = self.late.iter().chain(&self.far).map(|item| &item.0);
+        self.today.iter().chain(heaps).chain(self.year.iter())
+    }
+
+    /// The items, in no particular order.
+    pub fn into_vec(mut self) -> Vec<T> {
+        self.take_all()
+    }
+
+    /// A guess at what `pop` returns after `skipped` other calls, for prefetching.
+    #[inline(always)]
+    pub(crate) fn upcoming(&self, skipped: usize) -> Option<&T> {
+        self.today.get(self.today.len().wrapping_sub(skipped + 1))
+    }
+
+    #[inline(always)]
+    fn in_year(&self, day: i64) -> bool {
+        ((day - self.day - 1) as u64) < self.year.count() as u64
+    }
+
+    #[inline(never)]
+    fn push_to_heap(&mut self, day: i64, item: T) {
+        let heap = if day <= self.day {
+            &mut self.late
+        } else {
+            &mut self.far
+        };
+        heap.push(Reverse(item));
+    }
+
+    #[cold]
+    fn charge_heap_push(&mut self) {
+        self.waste.add(Waste::HEAP_PUSH);
+        if self.waste.calls_for_refit(self.len) {
+            self.refit();
+        }
+    }
+
+    #[inline(never)]
+    fn pop_late(&mut self) -> Option<T> {
+        self.late.pop().map(|item| item.0)
+    }
+
+    /// Brings the least item, if there is one, to `today` or `late`, and says to which.
+    #[inline(always)]
+    fn least_is_today(&mut self) -> bool {
+        match (self.today.last(), self.late.peek()) {
+            (Some(_), None) => true,
+            (Some(today), Some(late)) => *today <= late.0,
+            (None, Some(_)) => false,
+            (None, None) => {
+                self.open_next_day();
+                !self.today.is_empty()
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn open_next_day(&mut self) {
+        if self.len == 0 {
+            return;
+        }
+        let resized = self.len > 2 * self.fitted_len + 16 || self.len + 16 < self.fitted_len / 4;
+        if resized || self.waste.calls_for_refit(self.len) {
+            self.refit();
+            if !self.late.is_empty() {
+                return;
+            }
+        }
+
+        let far_day = |queue: &Self| queue.far.peek().map(|item| queue.scale.day(item.0.time()));
+        if self.len == self.far.len() {
+            self.day = far_day(self).map_or(self.day, |day| day - 1);
+        }
+        while self.unsorted.is_empty() {
+            self.day += 1;
+            self.waste.add(1);
+            self.year.take(self.day, &mut self.unsorted);
+            while far_day(self).is_some_and(|day| day <= self.day) {
+                self.unsorted.extend(self.far.pop().map(|item| item.0));
+            }
+        }
+        if self.len > CACHED_ITEMS {
+            self.year.prefetch(self.day + 1);
+        }
+
+        let count = self.unsorted.len();
+        self.waste
+            .add(Waste::DAY + 2 * count.saturating_sub(8 * items_per_day(self.len)));
+        self.waste.excuse(count);
+        let (scale, start) = (self.scale, self.day as f64);
+        self.sorter
+            .sort(&mut self.unsorted, &mut self.today, |item| {
+                scale.position(item.time()) - start
+            });
+    }
+
+    fn take_all(&mut self) -> Vec<T> {
+        let mut items = std::mem::take(&mut self.today);
+        items.reserve_exact(self.len - items.len());
+        for heap in [&mut self.late, &mut self.far] {
+            items.extend(std::mem::take(heap).into_iter().map(|item| item.0));
+        }
+        for day in 0..self.year.count() {
+            self.year.take(day as i64, &mut items);
+        }
+        self.len = 0;
+        items
+    }
+
+    #[cold]
+    fn refit(&mut self) {
+        let items = self.take_all();
+        self.load(items);
+    }
+
+    /// Fits the calendar, which is empty, to `items` and files them.
+    fn load(&mut self, mut items: Vec<T>) {
+        let per_day = items_per_day(items.len());
+        let scale = self.scale.refit(&mut items, per_day);
+        self.waste.refitted(self.scale, scale);
+        self.scale = scale;
+        self.day = 0;
+        self.fitted_len = items.len();
+        // Eight times the mean delay: one exponential delay in 3,000 is longer.
+        self.year = Days::new(
+            (8 * items.len() / per_day).max(16).next_power_of_two(),
+            items.len(),
+        );
+        for item in items {
+            let day = scale.day(item.time());
+            self.len += 1;
+            if self.in_year(day) {
+                self.year.push(day, item)
+            } else {
+                self.push_to_heap(day, item)
+            }
+        }
+    }
+}
+
+impl<T: Timed> Default for CalendarQueue<T> {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl<T: Timed> From<Vec<T>> for CalendarQueue<T> {
+    fn from(items: Vec<T>) -> Self {
+        let mut queue = Self::new();
+        queue.load(items);
+        queue
+    }
+}
+
+impl<T> std::fmt::Debug for CalendarQueue<T> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("CalendarQueue")
+            .field("len", &self.len)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,127 @@
+//! How times map to days, and when that mapping has gone stale.
+
+use crate::queue::Timed;
+
+/// Rounds down into `0..=2^62`, which leaves room to add and subtract days. NaN gives 0.
+#[inline(always)]
+pub(super) fn floor(x: f64) -> i64 {
+    const LAST: f64 = (1u64 << 62) as f64;
+    let x = if x > 0.0 { x } else { 0.0 };
+    let x = if x < LAST { x } else { LAST };
+    // SAFETY: `x` is a number from 0 to 2^62.
+    unsafe { x.to_int_unchecked() }
+}
+
+/// A non-decreasing map from times to days. Any such map gives the right order.
+#[derive(Clone, Copy)]
+pub(super) struct Scale {
+    /// The start of day 1. All earlier times fall on day 0.
+    origin: f64,
+    days_per_time: f64,
+}
+
+impl Scale {
+    pub(super) const UNIT: Self = Self {
+        origin: 0.0,
+        days_per_time: 1.0,
+    };
+
+    /// The day of `time`, with its fraction.
+    #[inline(always)]
+    pub(super) fn position(self, time: f64) -> f64 {
+        (time - self.origin) * self.days_per_time + 1.0
+    }
+
+    #[inline(always)]
+    pub(super) fn day(self, time: f64) -> i64 {
+        floor(self.position(time))
+    }
+
+    /// The scale that puts about `per_day` of the earliest `items` on a day. It reorders them.
+    ///
+    /// Only the front of the queue counts, as that is the spacing at which items will leave, and
+    /// it counts by its median, which ignores a long gap.
+    pub(super) fn refit<T: Timed>(self, items: &mut [T], per_day: usize) -> Self {
+        const SAMPLES: usize = 8;
+        let by_time = |a: &T, b: &T| a.time().total_cmp(&b.time());
+        let front = (4 * per_day).min(items.len());
+        if front < items.len() {
+            items.select_nth_unstable_by(front, by_time);
+        }
+        items[..front].sort_unstable_by(by_time);
+        let Some(origin) = items.first().map(T::time).filter(|time| time.is_finite()) else {
+            return self;
+        };
+
+        let stride = (front / (SAMPLES + 1)).max(1);
+        let marks: Vec<f64> = items[..front].iter().step_by(stride).map(T::time).collect();
+        let mut spans: Vec<f64> = marks.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        spans.sort_unstable_by(f64::total_cmp);
+        let width = match spans.get(spans.len() / 2) {
+            Some(&span) if span > 0.0 => span * per_day as f64 / stride as f64,
+            // Mostly ties: a day for each distinct time.
+            _ => items
+                .iter()
+                .map(|item| item.time() - origin)
+                .filter(|&gap| gap > 0.0)
+                .fold(f64::INFINITY, f64::min),
+        };
+        let fitted = Some(width.recip()).filter(|rate| rate.is_normal());
+        Self {
+            origin,
+            days_per_time: fitted.unwrap_or(self.days_per_time),
+        }
+    }
+
+    fn resembles(self, other: Self) -> bool {
+        (0.5..=2.0).contains(&(self.days_per_time / other.days_per_time))
+    }
+}
+
+/// Adds up the work that a better scale would have saved. A refit moves every item, so it waits
+/// until more than that has been wasted, which keeps its cost constant per operation.
+pub(super) struct Waste {
+    steps: usize,
+    /// Doubles when a refit changes little, as with mass ties, which no scale spreads.
+    patience: usize,
+}
+
+impl Waste {
+    /// What a push to a heap costs, counted in looks at an empty day.
+    pub(super) const HEAP_PUSH: usize = 8;
+    /// What opening a day costs, whatever it holds.
+    pub(super) const DAY: usize = 4;
+    const PATIENCE: std::ops::RangeInclusive<usize> = 4..=256;
+
+    pub(super) fn new() -> Self {
+        Self {
+            steps: 0,
+            patience: *Self::PATIENCE.start(),
+        }
+    }
+
+    pub(super) fn add(&mut self, steps: usize) {
+        self.steps += steps;
+    }
+
+    /// Each item that leaves in the ordinary way excuses one step.
+    pub(super) fn excuse(&mut self, items: usize) {
+        self.steps = self.steps.saturating_sub(items);
+    }
+
+    pub(super) fn calls_for_refit(&self, items: usize) -> bool {
+        self.steps / self.patience > items + 64
+    }
+
+    pub(super) fn refitted(&mut self, old: Scale, new: Scale) {
+        let patience = if old.resembles(new) {
+            2 * self.patience
+        } else {
+            0
+        };
+        *self = Self {
+            steps: 0,
+            patience: patience.clamp(*Self::PATIENCE.start(), *Self::PATIENCE.end()),
+        };
+    }
+}

@@ -1,0 +1,78 @@
+//! Sorts one day of the calendar, in linear time when its items are spread over the day.
+
+/// With more items than this in one bin, insertion sort loses to a comparison sort.
+const CROWDED: u32 = 12;
+
+/// A distribution sort, with its buffers.
+#[derive(Default)]
+pub(super) struct Sorter {
+    /// The bin of each item, and its rank within the bin.
+    places: Vec<(u32, u32)>,
+    bins: Vec<u32>,
+}
+
+impl Sorter {
+    /// Moves `items` into the empty `sorted`, greatest first. `position` says where an item lies
+    /// in the day, from 0 to 1; it decides the speed, never the result.
+    #[inline]
+    pub(super) fn sort<T: Ord>(
+        &mut self,
+        items: &mut Vec<T>,
+        sorted: &mut Vec<T>,
+        position: impl Fn(&T) -> f64,
+    ) {
+        assert!(sorted.is_empty());
+        let count = items.len();
+        if !(4..1 << 16).contains(&count) || self.count_bins(items, position) > CROWDED {
+            std::mem::swap(items, sorted);
+            sorted.sort_unstable_by(|a, b| b.cmp(a));
+            return;
+        }
+
+        let mut before = 0;
+        for bin in &mut self.bins {
+            before += std::mem::replace(bin, before);
+        }
+        sorted.reserve(count);
+        // SAFETY: `places` has an entry for each item. The ranks within a bin are distinct and
+        // below its size, so with the prefix sums they are a permutation of `0..count`: each item
+        // is moved once and each slot written once. Nothing in between can panic.
+        unsafe {
+            for (index, &(bin, rank)) in self.places.iter().enumerate() {
+                let ascending = (self.bins.get_unchecked(bin as usize) + rank) as usize;
+                let to = sorted.as_mut_ptr().add(count - 1 - ascending);
+                to.copy_from_nonoverlapping(items.as_ptr().add(index), 1);
+            }
+            items.set_len(0);
+            sorted.set_len(count);
+        }
+
+        for next in 1..count {
+            let mut at = next;
+            while at > 0 && sorted[at - 1] < sorted[at] {
+                sorted.swap(at - 1, at);
+                at -= 1;
+            }
+        }
+    }
+
+    /// Fills `places`, leaves the size of each bin in `bins`, and returns the highest rank.
+    #[inline]
+    fn count_bins<T>(&mut self, items: &[T], position: impl Fn(&T) -> f64) -> u32 {
+        // Three bins an item leave about one item in twelve out of order.
+        let bin_count = 3 * items.len();
+        self.bins.clear();
+        self.bins.resize(bin_count, 0);
+        let bins = &mut self.bins[..];
+        let (scale, mut highest) = (bin_count as f64, 0);
+        self.places.clear();
+        self.places.extend(items.iter().map(|item| {
+            let bin = (super::scale::floor(position(item) * scale) as usize).min(bin_count - 1);
+            let rank = bins[bin];
+            bins[bin] += 1;
+            highest = highest.max(rank);
+            (bin as u32, rank)
+        }));
+        highest
+    }
+}

@@ -1,0 +1,171 @@
+use std::cell::Cell;
+use std::cmp::{Ordering, Reverse};
+use std::collections::BinaryHeap;
+use std::rc::Rc;
+
+use rand::{Rng, SeedableRng};
+use rand_distr::Exp1;
+use rand_xoshiro::Xoshiro256PlusPlus as Random;
+
+use super::{CalendarQueue, Timed};
+
+thread_local! {
+    /// Comparisons and reads of a time: the queue's work, free of timing noise.
+    static STEPS: Cell<u64> = const { Cell::new(0) };
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct Item(f64, u32);
+
+impl Eq for Item {}
+
+impl Ord for Item {
+    fn cmp(&self, other: &Self) -> Ordering {
+        STEPS.set(STEPS.get() + 1);
+        self.0.total_cmp(&other.0).then(self.1.cmp(&other.1))
+    }
+}
+
+impl PartialOrd for Item {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Timed for Item {
+    fn time(&self) -> f64 {
+        STEPS.set(STEPS.get() + 1);
+        self.0
+    }
+}
+
+#[test]
+fn order_matches_a_heap() {
+    let times: [fn(&mut Random, f64) -> f64; 6] = [
+        |random, now| now + random.sample::<f64, _>(Exp1),
+        |random, now| now + random.random_range(-1.0..2.0),
+        |random, now| now + f64::from(random.random_range(0..3)),
+        |random, now| now + 10f64.powi(random.random_range(-9..13)),
+        |random, _| random.random_range(-1e3..1e3),
+        |random, _| {
+            [
+                f64::NEG_INFINITY,
+                f64::MIN,
+                0.0,
+                5e-324,
+                1.0,
+                f64::MAX,
+                f64::INFINITY,
+            ][random.random_range(0..7)]
+        },
+    ];
+    for (seed, time) in times.into_iter().enumerate() {
+        let mut random = Random::seed_from_u64(seed as u64);
+        let (mut queue, mut heap, mut now) = (CalendarQueue::new(), BinaryHeap::new(), 0.0);
+        for push_share in [0.9, 0.5, 0.1, 0.5, 0.6, 0.0] {
+            for _ in 0..10_000 {
+                if random.random_bool(push_share) {
+                    let item = Item(time(&mut random, now), random.random());
+                    queue.push(item);
+                    heap.push(Reverse(item));
+                } else {
+                    let least = heap.pop().map(|item| item.0);
+                    assert_eq!(queue.peek().copied(), least);
+                    assert_eq!(queue.pop(), least);
+                    now = least.map_or(now, |item| item.0);
+                }
+            }
+            assert_eq!(
+                (queue.len(), queue.iter().count()),
+                (heap.len(), heap.len())
+            );
+        }
+    }
+}
+
+#[test]
+fn nan_loses_no_item() {
+    let items = (0..500).map(|id| Item(if id % 3 == 0 { f64::NAN } else { id.into() }, id));
+    let mut queue = CalendarQueue::from(items.collect::<Vec<_>>());
+    assert_eq!(std::iter::from_fn(|| queue.pop()).count(), 500);
+}
+
+impl Timed for (u32, Rc<()>) {
+    fn time(&self) -> f64 {
+        self.0.into()
+    }
+}
+
+#[test]
+fn drops() {
+    let token = Rc::new(());
+    let mut queue = CalendarQueue::new();
+    for id in 0..3000 {
+        queue.push((id * id % 9973, token.clone()));
+        if id % 3 == 0 {
+            queue.pop();
+        }
+    }
+    assert_eq!(Rc::strong_count(&token), 1 + 2000);
+    drop(queue);
+    assert_eq!(Rc::strong_count(&token), 1);
+}
+
+/// The steps per pop and push at a steady `size`, with `idle` more items at time 1e12. `delay`
+/// is told how far the run has got, from 0 to 1.
+fn steps_per_hold(size: u32, idle: u32, delay: impl Fn(&mut Random, f64) -> f64) -> f64 {
+    let mut random = Random::seed_from_u64(1);
+    let mut queue = CalendarQueue::new();
+    (0..idle).for_each(|id| queue.push(Item(1e12, id)));
+    (0..size).for_each(|id| queue.push(Item(delay(&mut random, 0.0), id)));
+    let holds = 60 * size;
+    let mut days = 0;
+    STEPS.set(0);
+    for hold in 0..holds {
+        let before = queue.day;
+        let Item(now, _) = queue.pop().unwrap();
+        days += (queue.day - before).clamp(0, queue.year.count() as i64) as u64;
+        queue.push(Item(
+            now + delay(&mut random, f64::from(hold) / f64::from(holds)),
+            random.random(),
+        ));
+    }
+    (STEPS.get() + days) as f64 / f64::from(holds)
+}
+
+fn exponential(random: &mut Random) -> f64 {
+    random.sample(Exp1)
+}
+
+// A binary heap of 10,000 items takes about 17 steps.
+#[test]
+fn steady_spacing_takes_constant_steps() {
+    for size in [1000, 10_000] {
+        let steps = steps_per_hold(size, 0, |random, _| exponential(random));
+        assert!(steps < 6.0, "{steps} steps at size {size}");
+    }
+}
+
+#[test]
+fn gaps_are_not_crawled() {
+    for idle in [1, 20_000] {
+        let steps = steps_per_hold(10_000, idle, |random, _| 1e-6 * exponential(random));
+        assert!(steps < 7.0, "{steps} steps with {idle} idle items");
+    }
+}
+
+#[test]
+fn drift_is_followed() {
+    for decades in [-6.0, 6.0] {
+        let steps = steps_per_hold(10_000, 0, |random, at| {
+            10f64.powf(decades * at) * exponential(random)
+        });
+        assert!(steps < 10.0, "{steps} steps over {decades} decades");
+    }
+}
+
+#[test]
+fn ties_are_not_quadratic() {
+    let [small, large] = [1000, 10_000].map(|size| steps_per_hold(size, 0, |_, _| 1.0));
+    assert!(large < 1.5 * small, "{small} steps, then {large}");
+}
