@@ -1,0 +1,176 @@
+//! Runs one event, or one init, and buffers what it did. Every engine goes through here.
+
+use super::lp::Core;
+use super::{Cause, Context, Event, Key, Lp, LpId, Model, Time, panics};
+
+/// What a [`Context`] enforces. It is fixed while an engine runs.
+#[derive(Clone, Copy)]
+pub(crate) struct Rules {
+    pub(crate) lp_count: usize,
+    pub(crate) lookahead: Time,
+    pub(crate) max_sends: usize,
+    /// Whether anyone listens to `emit`.
+    pub(crate) keep_output: bool,
+    /// The event whose `stop` is already known, or `Key::MAX`. Later ones are ignored.
+    pub(crate) stopped_by: Key,
+}
+
+impl Rules {
+    /// Why a send was refused.
+    #[cold]
+    pub(super) fn blame(&self, to: LpId, time: Time, delay: Time, sends: usize) -> Cause {
+        if to >= self.lp_count {
+            Cause::UnknownDestination {
+                to,
+                lp_count: self.lp_count,
+            }
+        } else if !(delay >= 0.0 && time.is_finite()) {
+            Cause::InvalidTime { time, delay }
+        } else if sends >= self.max_sends {
+            Cause::TooManySends {
+                limit: self.max_sends,
+            }
+        } else {
+            Cause::KeyOverflow
+        }
+    }
+}
+
+/// What an execution did besides changing its LP and sending events. Most do none of it.
+pub(crate) struct Effects<O> {
+    /// Whether any other field has changed since the last reset.
+    pub(crate) any: bool,
+    pub(crate) outputs: Vec<O>,
+    /// The least delay to another LP, in this execution or a committed one. It is never below
+    /// the lookahead, so one comparison per send guards both.
+    pub(crate) least_delay: Time,
+    pub(crate) stop: bool,
+    pub(crate) fault: Option<Cause>,
+}
+
+impl<O> Effects<O> {
+    /// Forgets the execution. `least_delay` is the least that is known to be committed.
+    pub(crate) fn reset(&mut self, least_delay: Time) {
+        self.any = false;
+        self.outputs.clear();
+        self.least_delay = least_delay;
+        self.stop = false;
+        self.fault = None;
+    }
+
+    /// Whether the execution, if it counts, ends the run.
+    #[inline]
+    pub(crate) fn halts(&self) -> bool {
+        self.any && (self.stop || self.fault.is_some())
+    }
+
+    #[cold]
+    pub(crate) fn fail(&mut self, cause: Cause) {
+        self.fault.get_or_insert(cause);
+        self.any = true;
+    }
+
+    #[cold]
+    pub(super) fn note_delay(&mut self, to: LpId, delay: Time, lookahead: Time) {
+        if delay < lookahead {
+            self.fail(Cause::BrokenLookahead {
+                to,
+                delay,
+                lookahead,
+            });
+        } else {
+            self.least_delay = delay;
+            self.any = true;
+        }
+    }
+}
+
+/// One thread's means of running a model. Use it within [`panics::contain`].
+pub(crate) struct Executor<'m, M: Model> {
+    pub(crate) model: &'m M,
+    pub(crate) rules: Rules,
+    /// What was sent since the caller last emptied it.
+    pub(crate) sends: Vec<Event<M::Event>>,
+    pub(crate) effects: Effects<M::Output>,
+}
+
+impl<'m, M: Model> Executor<'m, M> {
+    pub(crate) fn new(model: &'m M, rules: Rules, least_delay: Time) -> Self {
+        let effects = Effects {
+            any: false,
+            outputs: Vec::new(),
+            least_delay,
+            stop: false,
+            fault: None,
+        };
+        Self {
+            model,
+            rules,
+            sends: Vec::new(),
+            effects,
+        }
+    }
+
+    #[inline(always)]
+    fn context<'a>(&'a mut self, me: u32, key: Key, core: &'a mut Core) -> Context<'a, M> {
+        Context {
+            model: self.model,
+            rules: &self.rules,
+            me,
+            key,
+            core,
+            sends: &mut self.sends,
+            effects: &mut self.effects,
+        }
+    }
+
+    /// Builds LP `me`. The executor must have no lookahead, as inits are free of it.
+    pub(crate) fn init(&mut self, me: u32, seed: u64) -> Result<Lp<M::State>, Cause> {
+        let (model, mut core) = (self.model, Core::new(seed, me));
+        let state = panics::catch(|| model.init(&mut self.context(me, Key::MIN, &mut core)));
+        match self.effects.fault.take() {
+            Some(cause) => Err(cause),
+            None => Ok(Lp {
+                core,
+                state: state.map_err(Cause::Panic)?,
+            }),
+        }
+    }
+
+    /// Runs an event on its LP, `me`. Returns false if it was a cancelled timer and did nothing.
+    ///
+    /// After a fault the LP is spoilt, and the sends are gone.
+    #[inline(always)]
+    pub(crate) fn execute(
+        &mut self,
+        lp: &mut Lp<M::State>,
+        me: u32,
+        key: Key,
+        payload: &M::Event,
+    ) -> bool {
+        if lp.core.take_cancelled(me, key) {
+            return false;
+        }
+        let model = self.model;
+        let outcome = panics::catch(|| {
+            model.handle(
+                &mut lp.state,
+                payload,
+                &mut self.context(me, key, &mut lp.core),
+            )
+        });
+        if let Err(message) = outcome {
+            self.effects.fail(Cause::Panic(message));
+        }
+        if self.effects.any && self.effects.fault.is_some() {
+            self.sends.clear();
+        }
+        true
+    }
+
+    /// Forgets all that the last execution did outside its LP.
+    pub(crate) fn discard(&mut self, least_delay: Time) {
+        self.sends.clear();
+        self.effects.reset(least_delay);
+    }
+}

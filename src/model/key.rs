@@ -1,0 +1,137 @@
+//! The order of events.
+
+use super::Time;
+use crate::queue::Timed;
+
+/// An event's place in the one order that every engine follows. Keys are unique among the events
+/// of a run that are not undone.
+///
+/// | Word | Bits, from the highest |
+/// |---|---|
+/// | `time` | the time, which is never negative, so that its bits order as it does |
+/// | `high` | step (32), priority plus 2<sup>15</sup> (16), upper half of the sender (16) |
+/// | `low` | lower half of the sender (16), the sender's send count, from 1 (48) |
+///
+/// A key also serves as an exclusive bound: "everything before this".
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Key {
+    time: u64,
+    high: u64,
+    low: u64,
+}
+
+impl Key {
+    /// Before every event. Inits run under this key.
+    pub(crate) const MIN: Self = Self::start_of(0.0);
+    /// After every event.
+    pub(crate) const MAX: Self = Self::start_of(Time::INFINITY);
+    pub(crate) const MAX_COUNT: u64 = (1 << 48) - 1;
+
+    #[inline(always)]
+    pub(crate) fn new(time: Time, step: u32, priority: i16, sender: u32, count: u64) -> Self {
+        debug_assert!(
+            time.is_finite() && time.is_sign_positive() && (1..=Self::MAX_COUNT).contains(&count)
+        );
+        let (priority, sender) = (u64::from(priority as u16 ^ 0x8000), u64::from(sender));
+        Self {
+            time: time.to_bits(),
+            high: u64::from(step) << 32 | priority << 16 | sender >> 16,
+            low: sender << 48 | count,
+        }
+    }
+
+    /// The bound between the events before `time`, which is not negative, and all others.
+    #[inline]
+    pub(crate) const fn start_of(time: Time) -> Self {
+        Self {
+            time: time.abs().to_bits(),
+            high: 0,
+            low: 0,
+        }
+    }
+
+    /// The bound just after this key.
+    #[inline]
+    pub(crate) fn next(self) -> Self {
+        let rest = (u128::from(self.high) << 64 | u128::from(self.low)).saturating_add(1);
+        Self {
+            time: self.time,
+            high: (rest >> 64) as u64,
+            low: rest as u64,
+        }
+    }
+
+    /// The bound before which nothing from this event on can send an event to another LP.
+    ///
+    /// Rounding does not break it: a sum of floats never falls when a term grows.
+    #[inline]
+    pub(crate) fn horizon(self, lookahead: Time) -> Self {
+        let time = self.time() + lookahead;
+        if time > self.time() {
+            Self::start_of(time)
+        } else {
+            self.next()
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn time(self) -> Time {
+        Time::from_bits(self.time)
+    }
+
+    pub(crate) fn step(self) -> u32 {
+        (self.high >> 32) as u32
+    }
+
+    pub(crate) fn sender(self) -> u32 {
+        (self.high << 16 | self.low >> 48) as u32
+    }
+
+    pub(crate) fn count(self) -> u64 {
+        self.low & Self::MAX_COUNT
+    }
+}
+
+impl Timed for Key {
+    #[inline(always)]
+    fn time(&self) -> f64 {
+        Key::time(*self)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::Key;
+
+    fn fields() -> impl Strategy<Value = (u8, u32, i16, u32, u64)> {
+        let edges = |edges: &'static [u32]| prop::sample::select(edges);
+        let priority = prop::sample::select(&[i16::MIN, -1, 0, i16::MAX][..]);
+        (
+            0..2u8,
+            edges(&[0, 1, u32::MAX]),
+            priority,
+            edges(&[0, 0xffff, 0x1_0000, u32::MAX]),
+            1..=Key::MAX_COUNT,
+        )
+    }
+
+    proptest! {
+        #[test]
+        fn orders_as_its_fields(a in fields(), b in fields()) {
+            let [x, y] = [a, b].map(|f| Key::new(f.0.into(), f.1, f.2, f.3, f.4));
+            prop_assert_eq!(x.cmp(&y), a.cmp(&b));
+            prop_assert_eq!((x.step(), x.sender(), x.count()), (a.1, a.3, a.4));
+            prop_assert!(Key::MIN < x && x < x.next() && x.next() < Key::MAX);
+            prop_assert!(y <= x || x.next() <= y);
+        }
+    }
+
+    #[test]
+    fn a_lookahead_lost_to_rounding_is_no_lookahead() {
+        let key = Key::new(1e30, 0, 0, 0, 1);
+        assert_eq!(key.horizon(1.0), key.next());
+    }
+}

@@ -1,0 +1,100 @@
+//! A logical process: everything that a rollback restores.
+
+use std::collections::VecDeque;
+
+use rand::{RngCore, SeedableRng};
+use rand_xoshiro::SplitMix64;
+
+use super::Key;
+
+/// The random stream that each LP has to itself.
+pub type LpRng = rand_xoshiro::Xoshiro256PlusPlus;
+
+/// The alignment keeps LPs that run on different cores off each other's cache lines.
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[repr(align(64))]
+pub(crate) struct Lp<S> {
+    pub(crate) core: Core,
+    pub(crate) state: S,
+}
+
+impl<S: Clone> Clone for Lp<S> {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self {
+            core: self.core.clone(),
+            state: self.state.clone(),
+        }
+    }
+
+    #[inline]
+    fn clone_from(&mut self, source: &Self) {
+        self.core = source.core.clone();
+        self.state.clone_from(&source.state);
+    }
+}
+
+/// The part of an LP that the model does not define.
+#[derive(Clone, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Core {
+    pub(super) rng: LpRng,
+    /// The events that this LP has sent.
+    pub(super) sent: u64,
+    /// The send counts, ascending, of cancelled timers that are still queued. A cancel changes
+    /// the LP and not the queue, so a rollback revives the timer with no further work.
+    #[expect(
+        clippy::box_collection,
+        reason = "one word keeps a small LP on one cache line"
+    )]
+    cancelled: Option<Box<VecDeque<u64>>>,
+}
+
+impl Core {
+    pub(super) fn new(seed: u64, lp: u32) -> Self {
+        let mix = |word| SplitMix64::seed_from_u64(word).next_u64();
+        Self {
+            rng: LpRng::seed_from_u64(mix(mix(seed) ^ u64::from(lp))),
+            sent: 0,
+            cancelled: None,
+        }
+    }
+
+    pub(super) fn cancel(&mut self, timer: Key) {
+        let counts = self.cancelled.get_or_insert_default();
+        if let Err(place) = counts.binary_search(&timer.count()) {
+            counts.insert(place, timer.count());
+        }
+    }
+
+    #[inline(always)]
+    fn find_cancelled(&self, me: u32, event: Key) -> Option<usize> {
+        let counts = self.cancelled.as_ref()?;
+        if event.sender() == me {
+            counts.binary_search(&event.count()).ok()
+        } else {
+            None
+        }
+    }
+
+    /// Whether `event`, which is queued for this LP, is a cancelled timer.
+    pub(crate) fn is_cancelled(&self, me: u32, event: Key) -> bool {
+        self.find_cancelled(me, event).is_some()
+    }
+
+    /// Whether `event`, which is leaving the queue, is a cancelled timer. It is then forgotten.
+    #[inline(always)]
+    pub(crate) fn take_cancelled(&mut self, me: u32, event: Key) -> bool {
+        let Some(place) = self.find_cancelled(me, event) else {
+            return false;
+        };
+        self.cancelled
+            .take_if(|counts| counts.remove(place).is_some() && counts.is_empty());
+        true
+    }
+
+    /// Forgets all cancelled timers, once the queue is rid of them.
+    pub(crate) fn forget_cancelled(&mut self) {
+        self.cancelled = None;
+    }
+}

@@ -1,0 +1,73 @@
+//! What a model writer sees, and the one function that runs an event for every engine.
+
+mod context;
+mod event;
+mod execute;
+mod fault;
+mod key;
+mod lp;
+pub(crate) mod panics;
+
+pub use self::context::{Context, Timer};
+pub(crate) use self::event::Event;
+pub(crate) use self::execute::{Effects, Executor, Rules};
+pub use self::fault::Cause;
+pub(crate) use self::fault::Fault;
+pub(crate) use self::key::Key;
+pub(crate) use self::lp::Lp;
+pub use self::lp::LpRng;
+
+/// The number of a logical process (LP), from 0 up to [`Model::lp_count`].
+pub type LpId = usize;
+
+/// Virtual time. Whole numbers up to 2<sup>53</sup> are exact, so models on ticks work too.
+pub type Time = f64;
+
+/// A simulation model: a fixed number of logical processes (LPs) that own their state and send
+/// each other events.
+///
+/// Every method must depend on its arguments alone, since an engine may call it more than once and
+/// keep one result: see [what a handler may not do](crate#what-a-handler-may-not-do).
+pub trait Model: Sized + Sync {
+    /// What one LP remembers. A clone must be independent of its original; it may own heap data.
+    type State: Clone + Send;
+    /// What LPs send each other.
+    type Event: Clone + Send + Sync;
+    /// What [`Context::emit`] takes: `()` if the model emits nothing.
+    type Output: Send;
+
+    /// The number of LPs.
+    fn lp_count(&self) -> usize;
+
+    /// Builds the state of LP [`cx.me()`](Context::me) and sends its first events.
+    ///
+    /// All inits run before any event. They may send to any LP at any time from 0 on, whatever
+    /// the lookahead.
+    fn init(&self, cx: &mut Context<'_, Self>) -> Self::State;
+
+    /// Runs one event on the LP that owns `state`.
+    fn handle(&self, state: &mut Self::State, event: &Self::Event, cx: &mut Context<'_, Self>);
+
+    /// The least delay of an event sent to *another* LP. The more there is, the fewer events need
+    /// speculation. A shorter send is a fault; [`Report::least_delay`](crate::Report::least_delay)
+    /// tells what a model could declare.
+    fn lookahead(&self) -> Time {
+        0.0
+    }
+
+    /// Among events of one time and [step](crate#the-order-of-events), the lower runs first.
+    fn priority(&self, event: &Self::Event) -> i16 {
+        let _ = event;
+        0
+    }
+
+    /// Whether the event has effects that cannot be undone, such as writing to a file. It then
+    /// runs exactly once, when no earlier event can reach its LP any more.
+    ///
+    /// Irreversible events of different LPs that lie within one lookahead of each other may run at
+    /// once or in either order. For a stream in event order, use [`Context::emit`].
+    fn irreversible(&self, event: &Self::Event) -> bool {
+        let _ = event;
+        false
+    }
+}
