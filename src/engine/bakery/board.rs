@@ -1,0 +1,276 @@
+//! The pending events and who holds which, all under one lock, and the rule for what is safe.
+//!
+//! An event that a worker holds is *safe* when no earlier event can still reach its LP:
+//!
+//! 1. it lies before the horizon of the least key that is held or queued, so no other LP can send
+//!    it one;
+//! 2. no other worker holds an earlier event of that LP; and
+//! 3. none is queued. None was when it was fetched, being the least. If one is queued later, the
+//!    worker is told to hand its event back.
+//!
+//! The thesis has each worker scan `processing[]` for itself. Here the holder of the lock judges
+//! for everyone, because a scan without the lock is no snapshot, and posts each verdict in one word
+//! that a transaction can read.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use crossbeam_utils::CachePadded;
+
+use super::throttle::Throttle;
+use crate::engine::reach::Reach;
+use crate::model::{Event, Key, Time};
+use crate::queue::CalendarQueue;
+
+/// What a worker may do with the event that it holds. `Safe` and `HandBack` are final, and leave to
+/// speculate is only ever followed by one of them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Verdict {
+    /// Run it, or commit its speculative execution.
+    Safe,
+    /// Undo any speculation and put it back in the queue.
+    HandBack,
+    /// Do not touch its LP.
+    Wait,
+    /// It may be run speculatively. This many workers held earlier events: the thesis's K.
+    Speculate(u32),
+}
+
+/// The verdict on one worker's event. Only the holder of the board's lock writes it.
+#[derive(Default)]
+pub(super) struct Notice(AtomicU32);
+
+impl Notice {
+    /// Acquire pairs with the store in `post`, which follows the lock that the LP's last user took
+    /// when it was done. So a worker that is given an LP sees that user's writes.
+    #[inline]
+    pub(super) fn read(&self) -> Verdict {
+        match self.0.load(Ordering::Acquire) {
+            0 => Verdict::Safe,
+            1 => Verdict::HandBack,
+            2 => Verdict::Wait,
+            word => Verdict::Speculate(word - 3),
+        }
+    }
+
+    fn post(&self, verdict: Verdict) {
+        let word = match verdict {
+            Verdict::Safe => 0,
+            Verdict::HandBack => 1,
+            Verdict::Wait => 2,
+            Verdict::Speculate(ahead) => ahead + 3,
+        };
+        self.0.store(word, Ordering::Release);
+    }
+}
+
+/// One worker's entry in the thesis's `processing[]` and `destination[]`.
+#[derive(Clone, Copy)]
+struct Seat {
+    /// `Key::MAX` while the worker holds no event.
+    processing: Key,
+    destination: u32,
+    verdict: Verdict,
+    /// Whether the worker has been allowed to change the LP.
+    admitted: bool,
+}
+
+const VACANT: Seat = Seat {
+    processing: Key::MAX,
+    destination: u32::MAX,
+    verdict: Verdict::Safe,
+    admitted: false,
+};
+
+pub(super) struct Terms {
+    pub(super) limit: Key,
+    pub(super) ceiling: usize,
+    pub(super) lookahead: Time,
+    /// Whether speculation changes the LP in place, and so needs it to itself.
+    pub(super) exclusive: bool,
+}
+
+/// Events between two updates of the reach.
+const REACH_EVERY: u64 = 64;
+
+#[repr(C)]
+pub(super) struct Board<'a, E> {
+    // What every visit writes comes first, to share the lock's cache line.
+    /// No event before this is held or queued.
+    gvt: Key,
+    commits: u64,
+    queue: CalendarQueue<Event<E>>,
+    seats: Box<[Seat]>,
+    notices: &'a [CachePadded<Notice>],
+    terms: Terms,
+    /// Once closed, no event is fetched or found safe.
+    closed: bool,
+    napping: usize,
+    reach: Reach,
+    throttle: Option<Throttle>,
+}
+
+impl<'a, E> Board<'a, E> {
+    pub(super) fn new(
+        queue: CalendarQueue<Event<E>>,
+        terms: Terms,
+        notices: &'a [CachePadded<Notice>],
+        throttle: Option<Throttle>,
+    ) -> Self {
+        let seats = vec![VACANT; notices.len()].into();
+        Self {
+            gvt: Key::MIN,
+            commits: 0,
+            queue,
+            seats,
+            notices,
+            terms,
+            closed: false,
+            napping: 0,
+            reach: Reach::default(),
+            throttle,
+        }
+    }
+
+    pub(super) fn into_queue(self) -> CalendarQueue<Event<E>> {
+        self.queue
+    }
+
+    pub(super) fn gvt(&self) -> Key {
+        self.gvt
+    }
+
+    pub(super) fn alpha(&self) -> f64 {
+        self.throttle.as_ref().map_or(0.0, Throttle::alpha)
+    }
+
+    pub(super) fn close(&mut self) {
+        self.closed = true;
+    }
+
+    /// Whether a worker that could fetch nothing will never be able to.
+    pub(super) fn is_over(&self) -> bool {
+        self.closed || self.gvt >= self.terms.limit
+    }
+
+    /// Lets a worker go to sleep, unless it is the last one awake.
+    pub(super) fn try_nap(&mut self) -> bool {
+        let allowed = self.napping + 1 < self.seats.len();
+        self.napping += usize::from(allowed);
+        allowed
+    }
+
+    pub(super) fn wake(&mut self) {
+        self.napping -= 1;
+    }
+
+    pub(super) fn count_commit(&mut self) {
+        self.commits += 1;
+        if self.commits.is_multiple_of(REACH_EVERY) || self.commits.is_power_of_two() {
+            self.reach.observe(self.gvt);
+            if let Some(throttle) = &mut self.throttle {
+                throttle.observe(self.commits);
+            }
+        }
+    }
+
+    /// Frees worker `me` of its event, and queues `events`: what it sent, or the event itself.
+    #[inline]
+    pub(super) fn flush(&mut self, me: usize, events: &mut Vec<Event<E>>) {
+        self.seats[me] = VACANT;
+        while let Some(event) = events.pop() {
+            for worker in 0..self.seats.len() {
+                let seat = &self.seats[worker];
+                if seat.destination == event.to && event.key < seat.processing {
+                    debug_assert_ne!(seat.verdict, Verdict::Safe);
+                    self.post(worker, Verdict::HandBack);
+                }
+            }
+            self.queue.push(event);
+        }
+        if self.queue.len() > self.terms.ceiling {
+            self.close();
+        }
+    }
+
+    /// Gives worker `me` the least event.
+    #[inline]
+    pub(super) fn fetch(&mut self, me: usize) -> Option<Event<E>> {
+        let event = self
+            .queue
+            .pop_if(|event| event.key < self.terms.limit && !self.closed)?;
+        self.seats[me] = Seat {
+            processing: event.key,
+            destination: event.to,
+            ..VACANT
+        };
+        self.post(me, Verdict::Wait);
+        Some(event)
+    }
+
+    /// Brings all verdicts up to date. Every visit ends with this, in the same hold of the lock.
+    /// With `in_order`, only the earliest event is safe.
+    #[inline]
+    pub(super) fn judge(&mut self, in_order: bool) {
+        let least_held = self
+            .seats
+            .iter()
+            .map(|seat| seat.processing)
+            .min()
+            .unwrap_or(Key::MAX);
+        self.gvt = self
+            .queue
+            .peek()
+            .map_or(least_held, |event| event.key.min(least_held));
+        let lookahead = if in_order { 0.0 } else { self.terms.lookahead };
+        let horizon = self.gvt.horizon(lookahead).min(self.reach.bound(self.gvt));
+        for worker in 0..self.seats.len() {
+            let old = self.seats[worker].verdict;
+            if !matches!(old, Verdict::Safe | Verdict::HandBack) {
+                let new = self.verdict(worker, horizon);
+                // Writing the word aborts a transaction that has read it, so K is posted once.
+                if std::mem::discriminant(&new) != std::mem::discriminant(&old)
+                    && new != Verdict::Wait
+                {
+                    self.post(worker, new);
+                }
+            }
+        }
+    }
+
+    #[inline]
+    fn verdict(&self, me: usize, horizon: Key) -> Verdict {
+        let mine = &self.seats[me];
+        let (mut ahead, mut behind_on_lp, mut lp_taken) = (0, false, false);
+        for (worker, seat) in self.seats.iter().enumerate() {
+            let earlier = (seat.processing, worker) < (mine.processing, me);
+            let same_lp = worker != me && seat.destination == mine.destination;
+            ahead += u32::from(earlier);
+            behind_on_lp |= same_lp && earlier;
+            lp_taken |= same_lp && seat.admitted;
+        }
+        if self.closed {
+            Verdict::HandBack
+        } else if self.terms.exclusive && (lp_taken || behind_on_lp) {
+            Verdict::Wait
+        } else if mine.processing < horizon && !behind_on_lp {
+            Verdict::Safe
+        } else if ahead == 0 {
+            // It waits for a queued event, which no other worker is bound to fetch.
+            Verdict::HandBack
+        } else {
+            Verdict::Speculate(ahead)
+        }
+    }
+
+    #[inline]
+    fn post(&mut self, worker: usize, verdict: Verdict) {
+        let seat = &mut self.seats[worker];
+        seat.verdict = verdict;
+        seat.admitted |= matches!(verdict, Verdict::Safe | Verdict::Speculate(_));
+        self.notices[worker].post(verdict);
+    }
+}
+
+#[cfg(test)]
+#[path = "board_tests.rs"]
+mod tests;

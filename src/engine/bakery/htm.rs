@@ -1,0 +1,149 @@
+//! Speculation in a hardware transaction.
+
+use std::hint::black_box;
+use std::mem::MaybeUninit;
+
+use super::board::{Notice, Verdict};
+use super::worker::{Speculation, Worker};
+use crate::engine::HtmStats;
+use crate::model::{Event, Model};
+use crate::rtm::{Abort, Rtm, clock};
+
+/// The transactions that one event gets. After that it waits until it is safe and runs plainly, so
+/// an event that makes a system call, meets a page fault or writes too much still completes.
+const TRIES: u32 = 3;
+/// Transactions count as futile after this many more failures than a share of 1% that run to their
+/// end would excuse. At one in ten, which is what 200 us events get, that never happens.
+const FUTILE_AFTER: u32 = 1000;
+const EXCUSED_BY_ONE: u32 = 100;
+
+/// What runs the transactions.
+#[derive(Clone, Copy)]
+pub(crate) enum Hardware {
+    Rtm(Rtm),
+    /// For tests on any CPU: every transaction aborts at once.
+    #[cfg(test)]
+    Aborting,
+    /// For tests on any CPU: a transaction stalls at its start until its fate is known.
+    #[cfg(test)]
+    Stalling,
+}
+
+impl Hardware {
+    #[inline(always)]
+    #[cfg_attr(not(test), expect(unused_variables))]
+    fn transaction(self, notice: &Notice, body: impl FnOnce() -> bool) -> Result<(), Abort> {
+        match self {
+            Self::Rtm(rtm) => rtm.transaction(body),
+            #[cfg(test)]
+            Self::Aborting => Err(Abort::Other),
+            #[cfg(test)]
+            Self::Stalling => loop {
+                match notice.read() {
+                    Verdict::Safe => {
+                        return body()
+                            .then_some(())
+                            .ok_or_else(|| unreachable!("safe is final"));
+                    }
+                    Verdict::HandBack => return Err(Abort::TooEarly),
+                    _ => std::thread::yield_now(),
+                }
+            },
+        }
+    }
+}
+
+pub(super) struct Htm {
+    hardware: Hardware,
+    pub(super) stats: HtmStats,
+    ticks_per_second: f64,
+    /// Aborts that the hardware caused, less those excused.
+    failures: u32,
+    warm: bool,
+}
+
+impl Htm {
+    pub(super) fn new(hardware: Hardware) -> Self {
+        Self {
+            hardware,
+            stats: HtmStats::default(),
+            ticks_per_second: clock::ticks_per_second(),
+            failures: 0,
+            warm: false,
+        }
+    }
+
+    /// Whether this worker's transactions practically never get to their end.
+    pub(super) fn is_futile(&self) -> bool {
+        self.failures >= FUTILE_AFTER
+    }
+
+    /// A page fault aborts a transaction without mapping the page, so touch what it will write.
+    #[cold]
+    #[inline(never)]
+    fn warm_up<M: Model>(&mut self, worker: &mut Worker<'_, '_, '_, M>) {
+        fn touch<T>(buffer: &mut Vec<T>) {
+            buffer.reserve(16);
+            black_box(buffer.spare_capacity_mut()).fill_with(MaybeUninit::zeroed);
+        }
+        touch(&mut worker.executor.sends);
+        touch(&mut worker.executor.effects.outputs);
+        black_box(&mut [0u8; 32 << 10]);
+        self.warm = true;
+    }
+}
+
+impl<M: Model> Speculation<M> for Htm {
+    const EXCLUSIVE: bool = false;
+
+    #[inline]
+    fn attempt(
+        &mut self,
+        worker: &mut Worker<'_, '_, '_, M>,
+        event: &Event<M::Event>,
+        ahead: u32,
+    ) -> Option<bool> {
+        if !self.warm {
+            self.warm_up(worker);
+        }
+        let (notice, lps) = (worker.notice, &worker.shop.lps);
+        // A transaction can read its verdict once: the write that it would poll for aborts it.
+        // The throttle delays that one look by delta x K x alpha.
+        let delay = (worker.grain * f64::from(ahead) * worker.alpha * self.ticks_per_second) as u64;
+        for _ in 0..TRIES {
+            let mut counted = false;
+            let outcome = self.hardware.transaction(notice, || {
+                // SAFETY: as in lock elision. The transaction commits only under the verdict
+                // `Safe`, and then takes effect at one instant, at which the LP is this worker's
+                // alone. Otherwise it never happened.
+                let lp = unsafe { lps.lend(event.to) };
+                counted = worker
+                    .executor
+                    .execute(lp, event.to, event.key, &event.payload);
+                clock::spin(delay);
+                // The look at the verdict must not be moved ahead of the work.
+                std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
+                notice.read() == Verdict::Safe
+            });
+            if matches!(outcome, Ok(()) | Err(Abort::TooEarly)) && !self.is_futile() {
+                self.failures = self.failures.saturating_sub(EXCUSED_BY_ONE);
+            }
+            let Err(abort) = outcome else {
+                self.stats.commits += u64::from(counted);
+                worker.stats.speculated += u64::from(counted);
+                return Some(counted);
+            };
+
+            self.stats.aborts.count(abort);
+            worker.count_rollback();
+            self.failures += u32::from(matches!(abort, Abort::Capacity | Abort::Other));
+            if self.is_futile() {
+                worker.shop.crew.halt();
+            }
+            if matches!(abort, Abort::Capacity) || !matches!(notice.read(), Verdict::Speculate(_)) {
+                break;
+            }
+        }
+        None
+    }
+}

@@ -1,0 +1,50 @@
+//! Speculation against a saved copy of the LP.
+
+use super::board::Verdict;
+use super::worker::{Speculation, Worker};
+use crate::model::{Event, Lp, Model};
+
+pub(super) struct Undo<S> {
+    /// Kept from event to event, so that `clone_from` can reuse its heap memory.
+    copy: Option<Lp<S>>,
+}
+
+impl<S> Undo<S> {
+    pub(super) fn new() -> Self {
+        Self { copy: None }
+    }
+}
+
+impl<M: Model> Speculation<M> for Undo<M::State> {
+    const EXCLUSIVE: bool = true;
+
+    #[inline]
+    fn attempt(
+        &mut self,
+        worker: &mut Worker<'_, '_, '_, M>,
+        event: &Event<M::Event>,
+        _ahead: u32,
+    ) -> Option<bool> {
+        // SAFETY: on an exclusive board, leave to speculate keeps all other workers out of the LP
+        // until this one flushes.
+        let lp = unsafe { worker.shop.lps.lend(event.to) };
+        let copy = match &mut self.copy {
+            Some(copy) => {
+                copy.clone_from(lp);
+                copy
+            }
+            none => none.insert(lp.clone()),
+        };
+        let counted = worker
+            .executor
+            .execute(lp, event.to, event.key, &event.payload);
+        if worker.await_verdict(false) == Verdict::Safe {
+            worker.stats.speculated += u64::from(counted);
+            return Some(counted);
+        }
+        std::mem::swap(lp, copy);
+        worker.executor.discard(worker.ledger.least_delay());
+        worker.count_rollback();
+        None
+    }
+}

@@ -1,0 +1,233 @@
+//! The worker loop of `htm` and `undo`.
+
+use std::time::{Duration, Instant};
+
+use super::Shop;
+use super::board::{Notice, Verdict};
+use crate::engine::waiting::Waiter;
+use crate::engine::{Job, Ledger, WorkerStats, jitter};
+use crate::model::{Event, Executor, Key, Model};
+
+/// How long a worker steps aside when it shares its core. Left to take turns, two such workers
+/// would switch at every event.
+const NAP: Duration = Duration::from_micros(500);
+/// One safe event in this many is timed.
+const SAMPLE_EVERY: u32 = 64;
+
+/// A way to run an event that is not yet safe.
+pub(super) trait Speculation<M: Model> {
+    /// Whether it changes the LP in place, and so needs it to itself.
+    const EXCLUSIVE: bool;
+
+    /// Runs `event`, which has the verdict `Speculate(ahead)`, and commits it if it turns out safe.
+    /// Returns what [`Executor::execute`] did then, or `None` if it has left no trace.
+    fn attempt(
+        &mut self,
+        worker: &mut Worker<'_, '_, '_, M>,
+        event: &Event<M::Event>,
+        ahead: u32,
+    ) -> Option<bool>;
+}
+
+pub(super) struct Worker<'a, 's, 'd, M: Model> {
+    me: usize,
+    pub(super) shop: &'a Shop<'s, M>,
+    pub(super) notice: &'a Notice,
+    pub(super) ledger: &'a Ledger<'d, M::Output>,
+    pub(super) executor: Executor<'a, M>,
+    pub(super) stats: WorkerStats,
+    /// The mean seconds that an event takes: the thesis's delta.
+    pub(super) grain: f64,
+    /// The throttle's factor, as of the last fetch.
+    pub(super) alpha: f64,
+    plain_runs: u32,
+    frontier: Key,
+    waiter: Waiter,
+}
+
+/// What became of the event that a worker held.
+#[derive(PartialEq)]
+enum Fate {
+    Committed,
+    /// It committed, and ends the run.
+    Halted,
+    /// It was handed back, or there was none.
+    Nothing,
+}
+
+impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
+    pub(super) fn new(job: &Job<'a, 'd, M>, shop: &'a Shop<'s, M>, me: usize) -> Self {
+        Self {
+            me,
+            shop,
+            notice: &shop.notices[me],
+            ledger: job.ledger,
+            executor: job.executor(),
+            stats: WorkerStats::default(),
+            grain: 0.0,
+            alpha: 0.0,
+            plain_runs: 0,
+            frontier: Key::MIN,
+            waiter: Waiter::default(),
+        }
+    }
+
+    /// Returns the worker's counts and the greatest key that it committed.
+    pub(super) fn run(mut self, speculation: &mut impl Speculation<M>) -> (WorkerStats, Key) {
+        self.shop.crew.ready();
+        let mut fate = Fate::Nothing;
+        while let Some(event) = self.flush_and_fetch(fate) {
+            fate = match self.process(speculation, &event) {
+                Some(counted) => self.commit(&event, counted),
+                None => {
+                    self.executor.sends.push(event);
+                    Fate::Nothing
+                }
+            };
+        }
+        self.waiter.done();
+        (
+            WorkerStats {
+                waiting: self.waiter.total(),
+                ..self.stats
+            },
+            self.frontier,
+        )
+    }
+
+    /// Returns `None` if the event has to be handed back.
+    #[inline]
+    fn process(
+        &mut self,
+        speculation: &mut impl Speculation<M>,
+        event: &Event<M::Event>,
+    ) -> Option<bool> {
+        let mut may_speculate = true;
+        loop {
+            match self.await_verdict(may_speculate) {
+                Verdict::Safe => return Some(self.run_plainly(event)),
+                Verdict::Speculate(ahead) if !self.executor.model.irreversible(&event.payload) => {
+                    if let Some(counted) = speculation.attempt(self, event, ahead) {
+                        return Some(counted);
+                    }
+                }
+                Verdict::Speculate(_) => {}
+                Verdict::HandBack | Verdict::Wait => return None,
+            }
+            may_speculate = false;
+        }
+    }
+
+    /// Waits for a final verdict or, if that will do, for leave to speculate.
+    #[inline]
+    pub(super) fn await_verdict(&mut self, may_speculate: bool) -> Verdict {
+        let verdict = loop {
+            jitter::pause();
+            match self.notice.read() {
+                verdict @ (Verdict::Safe | Verdict::HandBack) => break verdict,
+                verdict @ Verdict::Speculate(_) if may_speculate => break verdict,
+                _ if self.shop.crew.failed() => break Verdict::HandBack,
+                _ => self.waiter.wait(),
+            }
+        };
+        self.waiter.done();
+        verdict
+    }
+
+    #[inline]
+    fn run_plainly(&mut self, event: &Event<M::Event>) -> bool {
+        let start = self
+            .plain_runs
+            .is_multiple_of(SAMPLE_EVERY)
+            .then(Instant::now);
+        self.plain_runs = self.plain_runs.wrapping_add(1);
+        // SAFETY: the verdict is `Safe`, which one worker at a time has for an LP. Any other worker
+        // that holds an event of this LP keeps out, or is in a transaction that cannot commit
+        // before this event has been flushed and is aborted by any overlap with it.
+        let lp = unsafe { self.shop.lps.lend(event.to) };
+        let counted = self
+            .executor
+            .execute(lp, event.to, event.key, &event.payload);
+        if let Some(start) = start {
+            // The cap keeps one interrupt from skewing the mean.
+            self.grain +=
+                (start.elapsed().as_secs_f64().min(4.0 * self.grain + 1e-6) - self.grain) / 4.0;
+        }
+        counted
+    }
+
+    #[inline]
+    fn commit(&mut self, event: &Event<M::Event>, counted: bool) -> Fate {
+        if !counted {
+            return Fate::Nothing;
+        }
+        self.stats.executed += 1;
+        self.stats.remote_sends += self
+            .executor
+            .sends
+            .iter()
+            .filter(|sent| sent.to != event.to)
+            .count() as u64;
+        self.frontier = self.frontier.max(event.key);
+        let halts = self.executor.effects.halts();
+        if self.executor.effects.any {
+            self.ledger
+                .hold(event.key, event.to, &mut self.executor.effects);
+        }
+        if halts { Fate::Halted } else { Fate::Committed }
+    }
+
+    /// Counts a speculative execution that has been undone.
+    pub(super) fn count_rollback(&mut self) {
+        self.stats.executed += 1;
+        self.stats.speculated += 1;
+        self.stats.rolled_back += 1;
+        self.stats.rollbacks += 1;
+    }
+
+    /// Queues what is in the executor and takes the next event. Returns `None` at the end.
+    #[inline]
+    fn flush_and_fetch(&mut self, mut fate: Fate) -> Option<Event<M::Event>> {
+        let (shop, mut napped) = (self.shop, false);
+        loop {
+            jitter::pause();
+            let (closing, in_order) = (
+                fate == Fate::Halted || shop.crew.halting(),
+                self.ledger.is_full(),
+            );
+            let mut board = shop.board.lock();
+            if closing {
+                board.close();
+            }
+            if fate == Fate::Committed {
+                board.count_commit();
+            }
+            if napped {
+                board.wake();
+            }
+            board.flush(self.me, &mut self.executor.sends);
+            napped = self.waiter.shares_core() && board.try_nap();
+            let event = if napped { None } else { board.fetch(self.me) };
+            if let Some(event) = &event {
+                shop.lps.prefetch(event.to);
+            }
+            board.judge(in_order);
+            let (gvt, over) = (board.gvt(), board.is_over());
+            self.alpha = board.alpha();
+            drop(board);
+
+            // A stop or a fault closes the board, and outputs from after it must not go out.
+            if !over {
+                shop.crew.publish(self.me, &self.stats, gvt);
+                self.ledger.release(gvt);
+            }
+            match event {
+                Some(event) => return Some(event),
+                None if over => return None,
+                None if napped => self.waiter.nap(NAP),
+                None => self.waiter.wait(),
+            }
+            fate = Fate::Nothing;
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! Chooses how many events pass between two checkpoints of an LP.
+
+use std::time::Instant;
+
+use super::WorkerStats;
+
+/// Longer periods save next to nothing more, and keep more events in memory.
+const LONGEST: f64 = 32.0;
+/// About what it costs, in seconds, to keep one more committed event for coasting forward. A state
+/// that is saved this quickly is saved before every event.
+const KEEPING: f64 = 60e-9;
+/// One checkpoint in this many is timed, once the first few have been.
+const SAMPLE_EVERY: u32 = 64;
+/// A cost is the least of this many samples, which discounts interrupts.
+const SAMPLES: u32 = 4;
+
+/// One worker's checkpoint period, fitted to the costs that it measures.
+pub(super) struct Checkpoints {
+    period: u32,
+    taken: u32,
+    samples: u32,
+    /// The least seconds in the current samples, and smoothed over earlier ones.
+    least: Costs,
+    smoothed: Option<Costs>,
+}
+
+#[derive(Clone, Copy)]
+struct Costs {
+    save: f64,
+    event: f64,
+}
+
+const UNKNOWN: Costs = Costs {
+    save: f64::INFINITY,
+    event: f64::INFINITY,
+};
+
+impl Checkpoints {
+    pub(super) fn new() -> Self {
+        Self {
+            period: 1,
+            taken: 0,
+            samples: 0,
+            least: UNKNOWN,
+            smoothed: None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn period(&self) -> u32 {
+        self.period
+    }
+
+    /// Counts a checkpoint, and returns the clock if this one is to be timed.
+    #[inline]
+    pub(super) fn start_sample(&mut self) -> Option<Instant> {
+        self.taken = self.taken.wrapping_add(1);
+        (self.taken.is_multiple_of(SAMPLE_EVERY) || self.smoothed.is_none()).then(Instant::now)
+    }
+
+    /// The checkpoint took from `start` to `saved`, and its event from then until now.
+    #[cold]
+    pub(super) fn end_sample(&mut self, start: Instant, saved: Instant, stats: &WorkerStats) {
+        let event = saved.elapsed().as_secs_f64();
+        self.least = Costs {
+            save: self.least.save.min((saved - start).as_secs_f64()),
+            event: self.least.event.min(event),
+        };
+        self.samples += 1;
+        if self.samples.is_multiple_of(SAMPLES) {
+            let new = std::mem::replace(&mut self.least, UNKNOWN);
+            let old = self.smoothed.unwrap_or(new);
+            let costs = Costs {
+                save: (3.0 * old.save + new.save) / 4.0,
+                event: (3.0 * old.event + new.event) / 4.0,
+            };
+            self.smoothed = Some(costs);
+            self.period = best_period(
+                costs,
+                (stats.rollbacks + 1) as f64 / (stats.speculated + 1) as f64,
+            );
+        }
+    }
+}
+
+/// With period `n`, an event pays `save / n` for checkpoints and, if it is followed by a rollback,
+/// `event * n / 2` for coasting forward. This is where the sum is least.
+fn best_period(costs: Costs, rollbacks_per_event: f64) -> u32 {
+    let balanced = (2.0 * costs.save / (rollbacks_per_event * costs.event)).sqrt();
+    (balanced.min(costs.save / KEEPING).min(LONGEST) as u32).max(1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Costs, best_period};
+
+    #[test]
+    fn the_period_follows_the_costs() {
+        assert_eq!(
+            best_period(
+                Costs {
+                    save: 30e-9,
+                    event: 30e-9
+                },
+                1e-6
+            ),
+            1
+        );
+        assert_eq!(
+            best_period(
+                Costs {
+                    save: 1e-6,
+                    event: 2e-6
+                },
+                0.0099
+            ),
+            10
+        );
+        assert_eq!(
+            best_period(
+                Costs {
+                    save: 1e-6,
+                    event: 2e-6
+                },
+                0.5
+            ),
+            1
+        );
+        assert_eq!(
+            best_period(
+                Costs {
+                    save: 1e-3,
+                    event: 2e-6
+                },
+                0.01
+            ),
+            32
+        );
+    }
+}

@@ -1,0 +1,168 @@
+//! Starts the worker threads of a parallel engine, watches them, and sees that all of them end.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use crossbeam_utils::CachePadded;
+
+use super::{Failure, Job, Pulse, Watch, WorkerStats, jitter};
+use crate::model::{Key, Model, Time, panics};
+
+/// As much stack as a main thread usually has, so that a handler that works on `sequential` works
+/// on every engine. Only the pages that are touched take memory.
+const STACK: usize = 8 << 20;
+
+/// What the workers and the caller's thread tell each other. None of it guards other data.
+pub(super) struct Crew {
+    halting: AtomicBool,
+    failed: AtomicBool,
+    gauges: Box<[CachePadded<Gauge>]>,
+    setting_up: AtomicUsize,
+    started: OnceLock<Instant>,
+}
+
+#[derive(Default)]
+struct Gauge {
+    events: AtomicU64,
+    time: AtomicU64,
+}
+
+impl Crew {
+    pub(super) fn new(threads: usize) -> Self {
+        Self {
+            halting: AtomicBool::new(false),
+            failed: AtomicBool::new(false),
+            gauges: (0..threads).map(|_| CachePadded::default()).collect(),
+            setting_up: AtomicUsize::new(threads),
+            started: OnceLock::new(),
+        }
+    }
+
+    /// Asks the workers to finish in good order.
+    pub(super) fn halt(&self) {
+        self.halting.store(true, Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn halting(&self) -> bool {
+        self.halting.load(Relaxed)
+    }
+
+    /// Tells the workers that one of them is gone, and that they must wait for nobody.
+    pub(super) fn fail(&self) {
+        self.failed.store(true, Relaxed);
+        self.halt();
+    }
+
+    #[inline]
+    pub(super) fn failed(&self) -> bool {
+        self.failed.load(Relaxed)
+    }
+
+    /// Each worker calls this once, when it is about to run events.
+    pub(super) fn ready(&self) {
+        if self.setting_up.fetch_sub(1, Relaxed) == 1 {
+            self.started.get_or_init(Instant::now);
+        }
+    }
+
+    /// The time since the last worker was ready.
+    pub(super) fn busy(&self) -> Duration {
+        self.started.get().map_or(Duration::ZERO, Instant::elapsed)
+    }
+
+    #[inline]
+    pub(super) fn publish(&self, worker: usize, stats: &WorkerStats, gvt: Key) {
+        self.gauges[worker].events.store(stats.net(), Relaxed);
+        self.gauges[worker]
+            .time
+            .store(gvt.time().to_bits(), Relaxed);
+    }
+
+    fn pulse(&self) -> Pulse {
+        let events = self.gauges.iter().fold(0u64, |sum, gauge| {
+            sum.wrapping_add(gauge.events.load(Relaxed))
+        });
+        let time = self
+            .gauges
+            .iter()
+            .map(|gauge| gauge.time.load(Relaxed))
+            .max();
+        Pulse {
+            events: (events as i64).max(0) as u64,
+            time: Time::from_bits(time.unwrap_or(0)),
+            busy: self.busy(),
+        }
+    }
+
+    /// Runs `work` on a new thread for each of `shares`, while this thread serves `watch`.
+    pub(super) fn run<M: Model, S: Send, R: Send>(
+        &self,
+        job: &Job<'_, '_, M>,
+        watch: Watch<'_>,
+        shares: impl IntoIterator<Item = S>,
+        work: impl Fn(S) -> R + Sync,
+    ) -> Result<Vec<R>, Failure> {
+        let cores = job
+            .pin
+            .then(core_affinity::get_core_ids)
+            .flatten()
+            .unwrap_or_default();
+        let (work, seed) = (&work, job.jitter);
+        thread::scope(|scope| {
+            // Nothing is sent: the channel closes when the last worker ends.
+            let (alive, all_ended) = mpsc::channel::<()>();
+            let spawn = |(index, share)| {
+                let (alive, core) = (alive.clone(), cores.iter().cycle().nth(index).copied());
+                let stack = STACK + 4 * size_of::<M::State>();
+                thread::Builder::new()
+                    .name(format!("xwarp-{index}"))
+                    .stack_size(stack)
+                    .spawn_scoped(scope, move || {
+                        let _alive = alive;
+                        core.map(core_affinity::set_for_current);
+                        jitter::start(seed, index);
+                        panics::contain(|| work(share)).inspect_err(|_| self.fail())
+                    })
+            };
+            let watched = panics::contain(|| {
+                let workers: Vec<_> = shares
+                    .into_iter()
+                    .enumerate()
+                    .map(spawn)
+                    .collect::<Result<_, _>>()?;
+                Ok(workers)
+            });
+            drop(alive);
+            let workers = watched
+                .map_err(Failure::Panic)
+                .and_then(|workers| workers.map_err(Failure::Spawn));
+            let workers = workers.inspect_err(|_| self.fail())?;
+
+            panics::contain(|| {
+                while let Some(wait) = watch(self.pulse()) {
+                    if all_ended.recv_timeout(wait) != Err(RecvTimeoutError::Timeout) {
+                        return;
+                    }
+                }
+                self.halt();
+            })
+            .inspect_err(|_| self.fail())
+            .map_err(Failure::Panic)?;
+
+            let join = |worker: thread::ScopedJoinHandle<'_, _>| {
+                worker
+                    .join()
+                    .unwrap_or_else(|_| Err("a worker died".to_owned()))
+            };
+            workers
+                .into_iter()
+                .map(join)
+                .collect::<Result<_, _>>()
+                .map_err(Failure::Panic)
+        })
+    }
+}

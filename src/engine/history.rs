@@ -1,0 +1,388 @@
+//! The history of an LP under Time Warp: checkpoint, roll back, coast forward, collect fossils.
+//! `share-everything` and `time-warp` both use it, and differ in how they cancel what was sent.
+
+use std::borrow::Borrow;
+use std::time::Instant;
+
+use super::checkpoints::Checkpoints;
+use super::{Job, Ledger, WorkerStats};
+use crate::memory::prefetch;
+use crate::model::{Event, Executor, Key, Lp, Model};
+
+/// A history that has grown past this many records gives its memory back once it is all fossils.
+const ROOMY: usize = 64;
+
+/// What a worker needs to run events against histories.
+pub(super) struct Tools<'a, 'd, M: Model> {
+    pub(super) executor: Executor<'a, M>,
+    pub(super) ledger: &'a Ledger<'d, M::Output>,
+    pub(super) stats: WorkerStats,
+    /// The greatest key of an event that was run as safe and not recorded.
+    pub(super) frontier: Key,
+    checkpoints: Checkpoints,
+}
+
+impl<'a, 'd, M: Model> Tools<'a, 'd, M> {
+    pub(super) fn new(job: &Job<'a, 'd, M>) -> Self {
+        let (executor, stats) = (job.executor(), WorkerStats::default());
+        Self {
+            executor,
+            ledger: job.ledger,
+            stats,
+            frontier: Key::MIN,
+            checkpoints: Checkpoints::new(),
+        }
+    }
+
+    /// Runs a safe event on an LP that has no history. What it sent is left in the executor.
+    #[inline(always)]
+    pub(super) fn run_safe(
+        &mut self,
+        lp: &mut Lp<M::State>,
+        me: u32,
+        key: Key,
+        payload: &M::Event,
+    ) -> Ran {
+        if !self.executor.execute(lp, me, key, payload) {
+            return Ran::Skipped;
+        }
+        self.stats.executed += 1;
+        self.frontier = self.frontier.max(key);
+        if !self.executor.effects.any {
+            return Ran::Done;
+        }
+        let halts = self.executor.effects.halts();
+        self.ledger.hold(key, me, &mut self.executor.effects);
+        if halts { Ran::Halts } else { Ran::Done }
+    }
+}
+
+/// How an execution ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Ran {
+    Done,
+    /// The event was a cancelled timer.
+    Skipped,
+    /// It called `stop`, or had a fault.
+    Halts,
+}
+
+/// One execution. `P` is the engine's wrapping of the model's event.
+struct Record<P> {
+    event: Event<P>,
+    /// The length of `History::sent` before it.
+    first_sent: usize,
+    /// Whether the LP was saved just before it.
+    saved: bool,
+    /// False for a cancelled timer.
+    counted: bool,
+    /// Whether the ledger holds effects of it.
+    held: bool,
+}
+
+/// The executions of one LP that may still be undone, and those needed to coast forward to them.
+/// `H` is the engine's handle on an event that one of them sent.
+#[repr(align(64))]
+pub(super) struct History<S, P, H> {
+    /// The key of the last record, or `Key::MIN`.
+    last: Key,
+    /// The records since the last checkpoint, or `u32::MAX` if there is no record.
+    unsaved: u32,
+    /// In key order. The first is saved.
+    records: Vec<Record<P>>,
+    /// One for each record that is saved.
+    checkpoints: Vec<Lp<S>>,
+    sent: Vec<H>,
+    /// The key of the last counted record that was collected.
+    frontier: Key,
+}
+
+impl<S, P, H> Default for History<S, P, H> {
+    fn default() -> Self {
+        let (records, checkpoints, sent) = Default::default();
+        Self {
+            last: Key::MIN,
+            unsaved: u32::MAX,
+            records,
+            checkpoints,
+            sent,
+            frontier: Key::MIN,
+        }
+    }
+}
+
+impl<S: Clone, P, H> History<S, P, H> {
+    pub(super) fn is_empty(&self) -> bool {
+        self.records.is_empty()
+    }
+
+    /// Whether an event with this key is a straggler.
+    #[inline(always)]
+    pub(super) fn has_reached(&self, key: Key) -> bool {
+        key <= self.last && !self.is_empty()
+    }
+
+    /// The recorded event with this key.
+    pub(super) fn find(&self, key: Key) -> Option<&P> {
+        let place = self
+            .records
+            .binary_search_by_key(&key, |record| record.event.key)
+            .ok()?;
+        Some(&self.records[place].event.payload)
+    }
+
+    /// Starts loading the buffers that the next speculative event will write.
+    #[inline(always)]
+    pub(super) fn prefetch_buffers(&self) {
+        prefetch(self.records.as_ptr());
+        prefetch(self.checkpoints.as_ptr());
+        prefetch(self.sent.as_ptr());
+    }
+
+    /// Runs an event, later than all recorded ones, so that it can be undone. Everything before
+    /// `settled` is final. What the event sent is left in the executor, and the caller passes a
+    /// handle on each to [`note_sent`](Self::note_sent).
+    ///
+    /// A stop or a fault cannot be acted on yet. After `Ran::Halts` the caller must roll the event
+    /// back, and run it again when it is safe.
+    #[inline(always)]
+    pub(super) fn speculate<M>(
+        &mut self,
+        tools: &mut Tools<'_, '_, M>,
+        lp: &mut Lp<S>,
+        event: Event<P>,
+        settled: Key,
+    ) -> Ran
+    where
+        M: Model<State = S>,
+        P: Borrow<M::Event>,
+    {
+        let saved = self.unsaved >= tools.checkpoints.period();
+        let mut sample = None;
+        if saved {
+            self.collect(settled);
+            let start = tools.checkpoints.start_sample();
+            self.checkpoints.push(lp.clone());
+            self.unsaved = 0;
+            sample = start.map(|start| (start, Instant::now()));
+        }
+        let counted = tools
+            .executor
+            .execute(lp, event.to, event.key, event.payload.borrow());
+        if let Some((start, saved)) = sample {
+            tools.checkpoints.end_sample(start, saved, &tools.stats);
+        }
+        tools.stats.executed += u64::from(counted);
+        tools.stats.speculated += u64::from(counted);
+
+        let (mut ran, mut held) = (if counted { Ran::Done } else { Ran::Skipped }, false);
+        if tools.executor.effects.halts() {
+            tools.executor.discard(tools.ledger.least_delay());
+            ran = Ran::Halts;
+        } else if tools.executor.effects.any {
+            tools
+                .ledger
+                .hold(event.key, event.to, &mut tools.executor.effects);
+            held = true;
+        }
+        self.record(event, saved, counted, held);
+        ran
+    }
+
+    /// Runs a safe event, later than all recorded ones, which are then final too. It saves nothing.
+    pub(super) fn run_safe<M>(
+        &mut self,
+        tools: &mut Tools<'_, '_, M>,
+        lp: &mut Lp<S>,
+        event: Event<P>,
+    ) -> Ran
+    where
+        M: Model<State = S>,
+        P: Borrow<M::Event>,
+    {
+        let payload = event.payload.borrow();
+        let ran = tools.run_safe(lp, event.to, event.key, payload);
+        // Recording it lets the last checkpoint serve the next speculative event as well.
+        let replayable = ran != Ran::Halts && !tools.executor.model.irreversible(payload);
+        if replayable && self.unsaved < tools.checkpoints.period() - 1 {
+            self.record(event, false, ran == Ran::Done, false);
+        } else {
+            self.clear();
+        }
+        ran
+    }
+
+    #[inline(always)]
+    fn record(&mut self, event: Event<P>, saved: bool, counted: bool, held: bool) {
+        debug_assert!(!self.has_reached(event.key) && (saved || !self.is_empty()));
+        self.last = event.key;
+        self.unsaved += 1;
+        self.records.push(Record {
+            event,
+            first_sent: self.sent.len(),
+            saved,
+            counted,
+            held,
+        });
+    }
+
+    #[inline(always)]
+    pub(super) fn note_sent(&mut self, handle: H) {
+        self.sent.push(handle);
+    }
+
+    /// Undoes the executions from `key` on, latest first. Their events go to `requeue`, and the
+    /// handles of what they sent to the end of `unsent`.
+    #[inline(never)]
+    pub(super) fn roll_back<M>(
+        &mut self,
+        tools: &mut Tools<'_, '_, M>,
+        lp: &mut Lp<S>,
+        key: Key,
+        unsent: &mut Vec<H>,
+        mut requeue: impl FnMut(Event<P>),
+    ) where
+        M: Model<State = S>,
+        P: Borrow<M::Event>,
+    {
+        let kept = self
+            .records
+            .partition_point(|record| record.event.key < key);
+        let Some(first_undone) = self.records.get(kept) else {
+            return;
+        };
+        let restores_directly = first_undone.saved;
+        unsent.extend(self.sent.drain(first_undone.first_sent..));
+        let mut earliest_checkpoint = None;
+        for record in self.records.drain(kept..).rev() {
+            if record.saved {
+                earliest_checkpoint = self.checkpoints.pop();
+            }
+            if record.held {
+                tools.ledger.withdraw(record.event.key, record.event.to);
+            }
+            tools.stats.rolled_back += u64::from(record.counted);
+            requeue(record.event);
+        }
+        tools.stats.rollbacks += 1;
+
+        let base = self.records.iter().rposition(|record| record.saved);
+        self.last = self
+            .records
+            .last()
+            .map_or(Key::MIN, |record| record.event.key);
+        self.unsaved = base.map_or(u32::MAX, |base| (kept - base) as u32);
+        match (
+            earliest_checkpoint.filter(|_| restores_directly),
+            base,
+            self.checkpoints.last(),
+        ) {
+            (Some(checkpoint), ..) => *lp = checkpoint,
+            (None, Some(base), Some(checkpoint)) => {
+                lp.clone_from(checkpoint);
+                self.records[base..]
+                    .iter()
+                    .for_each(|record| coast(tools, lp, &record.event));
+            }
+            _ => unreachable!("the first record is saved"),
+        }
+    }
+
+    /// Drops fossils: records before `settled` that no later one needs in order to coast forward.
+    /// The next record must be saved.
+    #[inline(always)]
+    fn collect(&mut self, settled: Key) {
+        if self.last < settled {
+            self.clear();
+        } else if self.records.len() >= 4
+            && self.records[self.records.len() / 2].event.key < settled
+        {
+            // Waiting for half to be fossils keeps the cost of shifting the rest constant.
+            self.collect_some(settled);
+        }
+    }
+
+    #[inline(never)]
+    fn collect_some(&mut self, settled: Key) {
+        let fossils = self
+            .records
+            .partition_point(|record| record.event.key < settled);
+        let base = self.records[..=fossils]
+            .iter()
+            .rposition(|record| record.saved)
+            .unwrap_or(0);
+        self.advance_frontier(base);
+        let first_sent = self.records[base].first_sent;
+        let checkpoints = self
+            .records
+            .drain(..base)
+            .filter(|record| record.saved)
+            .count();
+        self.checkpoints.drain(..checkpoints);
+        self.sent.drain(..first_sent);
+        self.records
+            .iter_mut()
+            .for_each(|record| record.first_sent -= first_sent);
+    }
+
+    #[inline(always)]
+    fn advance_frontier(&mut self, fossils: usize) {
+        if let Some(record) = self.records[..fossils]
+            .iter()
+            .rfind(|record| record.counted)
+        {
+            self.frontier = record.event.key;
+        }
+    }
+
+    /// Drops all records, which are final.
+    #[inline(always)]
+    fn clear(&mut self) {
+        self.advance_frontier(self.records.len());
+        self.records.clear();
+        self.checkpoints.clear();
+        self.sent.clear();
+        (self.last, self.unsaved) = (Key::MIN, u32::MAX);
+    }
+
+    /// Frees what a past burst of speculation left behind. An LP collects its own fossils only
+    /// when it runs, so engines also call this on each LP in turn.
+    pub(super) fn trim(&mut self, settled: Key) {
+        if self.last < settled
+            && (self.records.capacity() > ROOMY || self.checkpoints.capacity() > ROOMY / 8)
+        {
+            self.clear();
+            *self = Self {
+                frontier: self.frontier,
+                ..Self::default()
+            };
+        }
+    }
+
+    /// The key of the last counted event that was ever recorded and not undone.
+    pub(super) fn into_frontier(mut self) -> Key {
+        self.clear();
+        self.frontier
+    }
+}
+
+/// Runs an event again for its effect on the LP alone.
+fn coast<M: Model>(
+    tools: &mut Tools<'_, '_, M>,
+    lp: &mut Lp<M::State>,
+    event: &Event<impl Borrow<M::Event>>,
+) {
+    tools.stats.coasted += u64::from(tools.executor.execute(
+        lp,
+        event.to,
+        event.key,
+        event.payload.borrow(),
+    ));
+    if let Some(cause) = &tools.executor.effects.fault {
+        let (lp, time) = (event.to, event.key.time());
+        panic!(
+            "LP {lp} at time {time} failed only when it was run again, so it is not deterministic (see Simulation::check): {cause}"
+        );
+    }
+    tools.executor.discard(tools.ledger.least_delay());
+}

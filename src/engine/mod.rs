@@ -1,0 +1,81 @@
+//! The engines, and what they share.
+//!
+//! An engine borrows a [`World`], runs events before [`Job::limit`], and hands the world back with
+//! all speculation undone. It may return early: when told to, when too many events are pending, or
+//! after a stop or a fault. Each LP has then run a prefix of its events, but with lookahead some
+//! LPs may be further on than others. Evening that out is the caller's job.
+
+pub(crate) mod bakery;
+mod checkpoints;
+mod crew;
+mod history;
+pub(crate) mod jitter;
+mod ledger;
+mod reach;
+pub(crate) mod sequential;
+pub(crate) mod share_everything;
+mod stats;
+pub(crate) mod time_warp;
+mod waiting;
+mod world;
+
+use std::time::Duration;
+
+pub(crate) use self::ledger::{Deliver, Ledger};
+pub use self::stats::{HtmStats, WorkerStats};
+pub(crate) use self::world::{Pending, World};
+use crate::model::{Executor, Key, Model, Rules, Time};
+
+/// What an engine is asked to do.
+pub(crate) struct Job<'a, 'd, M: Model> {
+    pub(crate) model: &'a M,
+    pub(crate) rules: Rules,
+    /// No event from this key on is run.
+    pub(crate) limit: Key,
+    /// The engine returns soon after more events than this are pending.
+    pub(crate) ceiling: usize,
+    pub(crate) threads: usize,
+    pub(crate) pin: bool,
+    /// The seed of the pauses that tests inject.
+    pub(crate) jitter: Option<u64>,
+    pub(crate) ledger: &'a Ledger<'d, M::Output>,
+}
+
+impl<'a, M: Model> Job<'a, '_, M> {
+    pub(crate) fn executor(&self) -> Executor<'a, M> {
+        Executor::new(self.model, self.rules, self.ledger.least_delay())
+    }
+}
+
+/// How far an engine has got.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Pulse {
+    /// The events run and not undone so far.
+    pub(crate) events: u64,
+    /// A time before which all events are committed.
+    pub(crate) time: Time,
+    /// The time since the engine finished setting up.
+    pub(crate) busy: Duration,
+}
+
+/// Called on the caller's thread while an engine runs. It answers with the time until it next wants
+/// to be called, or `None` to make the engine return.
+pub(crate) type Watch<'a> = &'a mut dyn FnMut(Pulse) -> Option<Duration>;
+
+/// What an engine did.
+#[derive(Default)]
+pub(crate) struct Outcome {
+    pub(crate) workers: Vec<WorkerStats>,
+    /// The time that it spent on events, without setting up and handing back.
+    pub(crate) busy: Duration,
+    pub(crate) htm: Option<HtmStats>,
+    /// Whether `htm` returned because its transactions do not commit.
+    pub(crate) futile: bool,
+}
+
+/// Why an engine could not hand the world back whole.
+#[derive(Debug)]
+pub(crate) enum Failure {
+    Panic(String),
+    Spawn(std::io::Error),
+}

@@ -1,0 +1,114 @@
+//! The `sequential` engine: the reference for results and for speed.
+
+use std::time::{Duration, Instant};
+
+use super::{Job, Outcome, Pending, Pulse, Watch, WorkerStats, World};
+use crate::memory::prefetch;
+use crate::model::{Event, Executor, Key, Lp, Model};
+use crate::queue::CalendarQueue;
+
+/// The most events between two looks at the clock. It bounds the delay of an interrupt when events
+/// suddenly turn slow, and makes the look cost under 1% when they are empty.
+const LONGEST_STRETCH: u32 = 1024;
+const STRETCH_TIME: Duration = Duration::from_micros(100);
+/// How many events ahead an LP is fetched: enough to cover a miss to memory.
+pub(super) const PREFETCH: usize = 6;
+
+pub(crate) fn run<M: Model>(
+    job: &Job<'_, '_, M>,
+    world: &mut World<M>,
+    watch: Watch<'_>,
+) -> Outcome {
+    run_each(job, world, watch, |executor, lp, event| {
+        executor.execute(lp, event.to, event.key, &event.payload)
+    })
+}
+
+/// Runs the events in order through `execute`, which answers as [`Executor::execute`] does.
+#[inline(always)]
+pub(crate) fn run_each<M: Model>(
+    job: &Job<'_, '_, M>,
+    world: &mut World<M>,
+    watch: Watch<'_>,
+    mut execute: impl FnMut(&mut Executor<'_, M>, &mut Lp<M::State>, &Event<M::Event>) -> bool,
+) -> Outcome {
+    let mut queue = world.pending.take_queue();
+    let (mut executor, mut stats) = (job.executor(), WorkerStats::default());
+    let started = Instant::now();
+    let (mut length, mut busy, mut next_look) = (1, Duration::ZERO, Duration::ZERO);
+    while stretch(
+        job,
+        world,
+        &mut queue,
+        &mut executor,
+        &mut stats,
+        length,
+        &mut execute,
+    ) {
+        let before = std::mem::replace(&mut busy, started.elapsed());
+        length = if busy - before < STRETCH_TIME {
+            LONGEST_STRETCH.min(2 * length)
+        } else {
+            length.div_ceil(2)
+        };
+        if busy >= next_look {
+            let Some(wait) = watch(Pulse {
+                events: stats.executed,
+                time: world.frontier.time(),
+                busy,
+            }) else {
+                break;
+            };
+            next_look = busy + wait;
+        }
+    }
+    world.pending = Pending::Queued(queue);
+    Outcome {
+        workers: vec![stats],
+        busy: started.elapsed(),
+        ..Outcome::default()
+    }
+}
+
+/// Runs up to `length` events. Returns whether the engine may go on.
+#[inline(never)]
+fn stretch<M: Model>(
+    job: &Job<'_, '_, M>,
+    world: &mut World<M>,
+    queue: &mut CalendarQueue<Event<M::Event>>,
+    executor: &mut Executor<'_, M>,
+    stats: &mut WorkerStats,
+    length: u32,
+    execute: &mut impl FnMut(&mut Executor<'_, M>, &mut Lp<M::State>, &Event<M::Event>) -> bool,
+) -> bool {
+    let (limit, lps): (Key, _) = (job.limit, &mut world.lps[..]);
+    for _ in 0..length {
+        let Some(event) = queue.pop_if(|event| event.key < limit) else {
+            return false;
+        };
+        if let Some(soon) = queue.upcoming(PREFETCH) {
+            prefetch(lps.as_ptr().wrapping_add(soon.to as usize));
+        }
+        if !execute(executor, &mut lps[event.to as usize], &event) {
+            continue;
+        }
+        stats.executed += 1;
+        world.frontier = world.frontier.max(event.key);
+        while let Some(sent) = executor.sends.pop() {
+            stats.remote_sends += u64::from(sent.to != event.to);
+            queue.push(sent);
+        }
+        if executor.effects.any {
+            let halts = executor.effects.halts();
+            job.ledger
+                .commit(event.key, event.to, &mut executor.effects);
+            if halts {
+                return false;
+            }
+        }
+        if queue.len() > job.ceiling {
+            return false;
+        }
+    }
+    true
+}

@@ -1,0 +1,113 @@
+//! The `share-everything` engine, after Ianni et al., "The Ultimate Share-Everything PDES System":
+//! Time Warp in which any worker takes any event from one lock-free queue.
+//!
+//! An event stays in the queue until it is committed or found invalid, and its children are queued
+//! before it leaves. The least key in the queue is therefore GVT.
+
+mod life;
+mod worker;
+
+use std::sync::Arc;
+
+use self::life::{Entry, Life, Stage};
+use self::worker::Worker;
+use super::crew::Crew;
+use super::history::{History, Tools};
+use super::world::SharedLps;
+use super::{Failure, Job, Outcome, Pending, Watch, World};
+use crate::model::{Event, Key, Model, Time};
+use crate::queue::{LockFreeQueue, SpinLock};
+
+/// What the workers share.
+struct Commons<'a, M: Model> {
+    queue: LockFreeQueue<Key, Entry<M::Event>>,
+    /// The lock of a control block also covers its LP.
+    controls: Vec<SpinLock<Control<M>>>,
+    lps: SharedLps<'a, M::State>,
+    crew: Crew,
+}
+
+/// What the engine knows of an LP.
+struct Control<M: Model> {
+    /// The latest time at which the LP sent itself an event sooner than the lookahead.
+    last_short_send: Time,
+    history: History<M::State, life::Shared<M::Event>, ()>,
+}
+
+pub(crate) fn run<M: Model>(
+    job: &Job<'_, '_, M>,
+    world: &mut World<M>,
+    watch: Watch<'_>,
+) -> Result<Outcome, Failure> {
+    let entry = |event: Event<_>| (event.key, Entry::new(event.to, event.payload, None));
+    let control = |_| {
+        SpinLock::new(Control {
+            last_short_send: Time::NEG_INFINITY,
+            history: History::default(),
+        })
+    };
+    let commons = Commons {
+        queue: world.pending.take().into_iter().map(entry).collect(),
+        controls: world.lps.iter().map(control).collect(),
+        lps: SharedLps::new(&mut world.lps),
+        crew: Crew::new(job.threads),
+    };
+    let mut tools = commons.crew.run(job, watch, 0..job.threads, |me| {
+        Worker::new(job, &commons, me).run()
+    })?;
+
+    let busy = commons.crew.busy();
+    let entries = commons.queue.into_vec();
+    let mut controls: Vec<_> = commons
+        .controls
+        .into_iter()
+        .map(SpinLock::into_inner)
+        .collect();
+    for (key, entry) in entries
+        .iter()
+        .filter(|(_, entry)| entry.life.stage() == Stage::Executed)
+    {
+        let (history, lp) = (
+            &mut controls[entry.to as usize].history,
+            &mut world.lps[entry.to as usize],
+        );
+        // It may have been undone along with an earlier one; a second rollback then finds nothing.
+        history.roll_back(&mut tools[0], lp, *key, &mut Vec::new(), |event| {
+            event.payload.0.undo()
+        });
+    }
+    let frontiers = controls
+        .into_iter()
+        .map(|control| control.history.into_frontier());
+    world.frontier = frontiers
+        .chain(tools.iter().map(|tools| tools.frontier))
+        .fold(world.frontier, Key::max);
+    world.pending = Pending::Loose(standing(entries, &mut tools[0]));
+    Ok(Outcome {
+        workers: tools.iter().map(|tools| tools.stats).collect(),
+        busy,
+        ..Outcome::default()
+    })
+}
+
+/// The events that are still to be run, once all speculation is undone.
+fn standing<M: Model>(
+    entries: Vec<(Key, Entry<M::Event>)>,
+    tools: &mut Tools<'_, '_, M>,
+) -> Vec<Event<M::Event>> {
+    let mut events = Vec::with_capacity(entries.len());
+    for (key, entry) in entries {
+        if !entry.is_valid() {
+            tools.stats.annihilated += 1;
+        } else if entry.life.stage() != Stage::Taken {
+            let payload = Arc::try_unwrap(entry.life)
+                .map_or_else(|life| life.payload.clone(), |life: Life<_>| life.payload);
+            events.push(Event {
+                key,
+                to: entry.to,
+                payload,
+            });
+        }
+    }
+    events
+}

@@ -1,0 +1,155 @@
+//! A worker's inbox: a lock-free stack of batches that any thread pushes and the owner empties.
+
+use std::ptr::null_mut;
+
+use crate::sync::atomic::{AtomicPtr, Ordering};
+
+/// A batch in its envelope. Envelopes are used again, so a steady state allocates none.
+#[derive(Default)]
+pub(super) struct Envelope<T> {
+    pub(super) batch: T,
+    /// The envelope pushed before this one, while both are in an inbox.
+    older: Link<T>,
+}
+
+struct Link<T>(*mut Envelope<T>);
+
+impl<T> Default for Link<T> {
+    fn default() -> Self {
+        Self(null_mut())
+    }
+}
+
+// SAFETY: a link is followed only by the thread that has taken the whole stack, which it then owns.
+unsafe impl<T: Send> Send for Link<T> {}
+
+/// Nothing is popped singly, so there is no ABA problem and no need to defer freeing.
+pub(super) struct Inbox<T> {
+    newest: AtomicPtr<Envelope<T>>,
+    owns: std::marker::PhantomData<Box<T>>,
+}
+
+// SAFETY: a batch passes from one thread to another and is never shared.
+unsafe impl<T: Send> Sync for Inbox<T> {}
+
+impl<T> Inbox<T> {
+    pub(super) fn new() -> Self {
+        Self {
+            newest: AtomicPtr::new(null_mut()),
+            owns: std::marker::PhantomData,
+        }
+    }
+
+    pub(super) fn push(&self, envelope: Box<Envelope<T>>) {
+        let envelope = Box::into_raw(envelope);
+        // Guessing that the inbox is empty fetches its cache line once, where a load would twice.
+        let mut newest = null_mut();
+        loop {
+            // SAFETY: the envelope is this thread's until the exchange succeeds.
+            unsafe { (*envelope).older = Link(newest) };
+            // Release pairs with the swap in `take`; later pushes extend its release sequence.
+            match self.newest.compare_exchange_weak(
+                newest,
+                envelope,
+                Ordering::Release,
+                Ordering::Relaxed,
+            ) {
+                Ok(_) => return,
+                Err(actual) => newest = actual,
+            }
+        }
+    }
+
+    /// Appends all envelopes to `out`, newest first. Popping `out` thus yields each sender's
+    /// envelopes in the order in which it pushed them.
+    #[inline]
+    pub(super) fn take(&self, out: &mut Vec<Box<Envelope<T>>>) {
+        if self.newest.load(Ordering::Relaxed).is_null() {
+            return;
+        }
+        let mut next = self.newest.swap(null_mut(), Ordering::Acquire);
+        while !next.is_null() {
+            // SAFETY: it came from `Box::into_raw` in `push`, and the swap made the whole stack ours.
+            let envelope = unsafe { Box::from_raw(next) };
+            next = envelope.older.0;
+            out.push(envelope);
+        }
+    }
+}
+
+impl<T> Drop for Inbox<T> {
+    fn drop(&mut self) {
+        self.take(&mut Vec::new());
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+
+    #[test]
+    fn drops() {
+        let (inbox, token) = (Inbox::new(), Arc::new(()));
+        (0..3).for_each(|_| {
+            inbox.push(Box::new(Envelope {
+                batch: token.clone(),
+                older: Link::default(),
+            }))
+        });
+        assert_eq!(Arc::strong_count(&token), 4);
+        drop(inbox);
+        assert_eq!(Arc::strong_count(&token), 1);
+    }
+}
+
+#[cfg(all(test, loom))]
+mod loom_tests {
+    use loom::cell::UnsafeCell;
+    use loom::sync::Arc;
+
+    use super::*;
+
+    /// Every batch arrives once, whole, and after the earlier ones of its sender.
+    #[test]
+    fn batches_arrive_once_and_in_order() {
+        loom::model(|| {
+            let inbox = Arc::new(Inbox::new());
+            let senders = [vec![1, 2], vec![10]].map(|batches| {
+                let inbox = inbox.clone();
+                loom::thread::spawn(move || {
+                    for batch in batches {
+                        inbox.push(Box::new(Envelope {
+                            batch: UnsafeCell::new(batch),
+                            older: Link::default(),
+                        }));
+                    }
+                })
+            });
+            let mut got = Vec::new();
+            let mut receive = || {
+                let mut envelopes = Vec::new();
+                inbox.take(&mut envelopes);
+                // SAFETY: the envelope is ours, and loom checks that its writing happened before.
+                got.extend(
+                    envelopes
+                        .iter()
+                        .rev()
+                        .map(|envelope| envelope.batch.with(|batch| unsafe { *batch })),
+                );
+            };
+            receive();
+            senders
+                .into_iter()
+                .for_each(|sender| sender.join().unwrap());
+            receive();
+            assert!(
+                [[1, 2, 10], [1, 10, 2], [10, 1, 2]]
+                    .iter()
+                    .any(|order| got == order),
+                "{got:?}"
+            );
+        });
+    }
+}

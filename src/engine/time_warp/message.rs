@@ -1,0 +1,87 @@
+//! What workers send each other.
+
+use std::borrow::Borrow;
+
+use super::flags::Flags;
+use super::gvt::{Bulk, Signal};
+use crate::model::{Event, Key};
+
+/// A model's event with its flags. One that a safe event sent cannot be cancelled, and has none.
+pub(crate) struct Flagged<'f, E> {
+    pub(super) flags: Option<&'f Flags>,
+    pub(super) payload: E,
+}
+
+impl<E> Borrow<E> for Flagged<'_, E> {
+    #[inline(always)]
+    fn borrow(&self) -> &E {
+        &self.payload
+    }
+}
+
+pub(super) type Queued<'f, E> = Event<Flagged<'f, E>>;
+
+/// What a sender keeps in order to cancel an event. One for another rank has no flags on this side.
+pub(super) type Sent<'f> = Event<Option<&'f Flags>>;
+
+/// The messages from one worker to another are acted on in the order in which they were sent.
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) enum Message<'f, E> {
+    Signal(Box<Signal>),
+    /// An event from another rank, which its sender will not cancel.
+    Certain(Event<E>),
+    /// An event from another rank, which its sender may cancel. The receiver gives it flags.
+    Tentative(Event<E>),
+    /// Cancels the latest tentative event with this key.
+    Revoke(Event<()>),
+    /// An event from a worker in this process.
+    #[cfg_attr(feature = "mpi", serde(skip))]
+    Event(Queued<'f, E>),
+    /// A worker in this process has cancelled an event that had been run.
+    #[cfg_attr(feature = "mpi", serde(skip))]
+    Anti(Sent<'f>),
+}
+
+/// Messages that travel together. GVT counts a batch as one message, with the least of its keys.
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(
+    feature = "mpi",
+    serde(bound(
+        serialize = "E: serde::Serialize",
+        deserialize = "E: serde::Deserialize<'de>"
+    ))
+)]
+pub(crate) struct Batch<'f, E> {
+    pub(super) messages: Vec<Message<'f, E>>,
+    /// `None` if it holds only signals.
+    pub(super) tag: Option<Bulk>,
+    /// The least key among the messages, until the batch is tagged.
+    #[cfg_attr(feature = "mpi", serde(skip))]
+    pub(super) least: Option<Key>,
+}
+
+impl<E> Default for Batch<'_, E> {
+    fn default() -> Self {
+        Self {
+            messages: Vec::new(),
+            tag: None,
+            least: None,
+        }
+    }
+}
+
+/// The way to the workers of other ranks. Batches from one worker to another stay in order.
+pub(crate) trait Network<E>: Sync {
+    /// This process's rank, and the number of ranks.
+    fn place(&self) -> (usize, usize);
+
+    /// Sends a batch to `worker` on `rank`, without waiting for it to be received.
+    fn send(&self, rank: usize, worker: usize, batch: &Batch<'_, E>);
+
+    /// Hands over the batches that have come, each with its worker. Returns false once another
+    /// rank has failed.
+    fn poll<'f>(&self, deliver: &mut dyn FnMut(usize, Batch<'f, E>)) -> bool;
+
+    /// Called on every rank when its workers have ended. Hands over all batches still under way.
+    fn finish<'f>(&self, failed: bool, deliver: &mut dyn FnMut(usize, Batch<'f, E>));
+}

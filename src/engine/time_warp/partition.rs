@@ -1,0 +1,434 @@
+//! One worker's LPs with their queue and histories: running, cancelling and rolling back events.
+
+use std::collections::HashMap;
+
+use super::flags::{Arena, Flags, Pool};
+use super::gvt::Gvt;
+use super::message::{Flagged, Message, Queued, Sent};
+use super::post::{Post, owner};
+use crate::engine::history::{History, Ran, Tools};
+use crate::engine::sequential::PREFETCH;
+use crate::engine::{Job, WorkerStats, jitter};
+use crate::memory::prefetch;
+use crate::model::{Event, Key, Lp, Model};
+use crate::queue::CalendarQueue;
+
+/// Histories that are checked for spare memory in each round.
+const TRIMS_PER_ROUND: usize = 4;
+
+pub(super) struct Partition<'a, 'd, 'f, M: Model> {
+    /// The number of `lps[0]`.
+    first: u32,
+    lps: &'a mut [Lp<M::State>],
+    histories: Vec<History<M::State, Flagged<'f, M::Event>, Sent<'f>>>,
+    /// False if an LP's history is surely empty. Where lookahead makes most events safe, this keeps
+    /// the histories out of the cache.
+    has_history: Vec<bool>,
+    queue: CalendarQueue<Queued<'f, M::Event>>,
+    pub(super) tools: Tools<'a, 'd, M>,
+    pub(super) post: Post<'a, 'f, M::Event>,
+    /// Flags that only this thread touches are kept off the cache lines of those that travel.
+    own_flags: Pool<'f>,
+    shared_flags: Pool<'f>,
+    /// The flags of the tentative events from other ranks, and the size at which to weed them.
+    foreign: HashMap<Key, &'f Flags>,
+    foreign_limit: usize,
+    /// Events whose senders have been undone, and that are still to be cancelled.
+    unsent: Vec<Sent<'f>>,
+    /// An event that has to be safe before it runs. The worker goes no further until it is.
+    deferred: Key,
+    /// The event that stopped the run or had a fault. It holds GVT back for good.
+    halted_at: Key,
+    next_to_trim: usize,
+}
+
+impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
+    pub(super) fn new(
+        job: &Job<'a, 'd, M>,
+        first: u32,
+        lps: &'a mut [Lp<M::State>],
+        events: Vec<Queued<'f, M::Event>>,
+        arena: &'f Arena,
+        post: Post<'a, 'f, M::Event>,
+    ) -> Self {
+        Self {
+            first,
+            histories: lps.iter().map(|_| History::default()).collect(),
+            has_history: vec![false; lps.len()],
+            lps,
+            queue: events.into(),
+            tools: Tools::new(job),
+            post,
+            own_flags: Pool::new(arena),
+            shared_flags: Pool::new(arena),
+            foreign: HashMap::new(),
+            foreign_limit: 0,
+            unsent: Vec::new(),
+            deferred: Key::MAX,
+            halted_at: Key::MAX,
+            next_to_trim: 0,
+        }
+    }
+
+    /// The index of `lp` in `lps`, which is out of range if it is another worker's.
+    #[inline(always)]
+    fn index(&self, lp: u32) -> usize {
+        lp.wrapping_sub(self.first) as usize
+    }
+
+    #[inline(always)]
+    fn owns(&self, lp: u32) -> bool {
+        self.index(lp) < self.lps.len()
+    }
+
+    pub(super) fn pending(&self) -> usize {
+        self.queue.len()
+    }
+
+    pub(super) fn has_halted(&self) -> bool {
+        self.halted_at != Key::MAX
+    }
+
+    /// What this worker reports for GVT. Cancelled events count, as their flags are yet to be read.
+    pub(super) fn least_unprocessed(&mut self) -> Key {
+        self.queue
+            .peek()
+            .map_or(Key::MAX, |event| event.key)
+            .min(self.halted_at)
+    }
+
+    #[inline]
+    pub(super) fn can_run(&mut self, gate: Key, horizon: Key) -> bool {
+        let next = self.least_unprocessed();
+        next < gate && (next != self.deferred || next < horizon)
+    }
+
+    /// Takes up to `most` events before `gate`, and returns how many and the last one's key.
+    ///
+    /// An event before `horizon` is safe: it is the least in the queue, and nothing earlier will
+    /// arrive.
+    #[inline(never)]
+    pub(super) fn run_burst(&mut self, most: u32, gate: Key, horizon: Key) -> (u32, Key) {
+        let (mut length, mut last) = (0, Key::MIN);
+        while length < most {
+            let Some(event) = self.queue.pop_if(|event| event.key < gate) else {
+                break;
+            };
+            (length, last) = (length + 1, event.key);
+            if let Some(soon) = self.queue.upcoming(PREFETCH) {
+                prefetch(self.lps.as_ptr().wrapping_add(self.index(soon.to)));
+            }
+            let goes_on = if event.key < horizon {
+                self.run_safe(event)
+            } else {
+                self.speculate(event, horizon)
+            };
+            if !goes_on {
+                break;
+            }
+        }
+        (length, last)
+    }
+
+    /// Returns whether the burst may go on.
+    #[inline(always)]
+    fn run_safe(&mut self, event: Queued<'f, M::Event>) -> bool {
+        let (key, me, index) = (event.key, event.to, self.index(event.to));
+        if event.payload.flags.is_some_and(Flags::is_cancelled) {
+            self.tools.stats.annihilated += 1;
+            return true;
+        }
+        let ran = if self.has_history[index] {
+            self.run_safe_after_history(event)
+        } else {
+            self.tools
+                .run_safe(&mut self.lps[index], me, key, &event.payload.payload)
+        };
+        while let Some(sent) = self.tools.executor.sends.pop() {
+            self.tools.stats.remote_sends += u64::from(sent.to != me);
+            if self.owns(sent.to) {
+                self.queue.push(sent.map(|payload| Flagged {
+                    flags: None,
+                    payload,
+                }));
+            } else {
+                self.send_away(sent, false);
+            }
+        }
+        if ran == Ran::Halts {
+            self.halted_at = key;
+        }
+        ran != Ran::Halts
+    }
+
+    #[inline(never)]
+    fn run_safe_after_history(&mut self, event: Queued<'f, M::Event>) -> Ran {
+        let index = self.index(event.to);
+        if self.histories[index].has_reached(event.key) {
+            self.roll_back(index, event.key);
+        }
+        let ran = self.histories[index].run_safe(&mut self.tools, &mut self.lps[index], event);
+        self.has_history[index] = !self.histories[index].is_empty();
+        ran
+    }
+
+    /// Returns whether the burst may go on.
+    #[inline(always)]
+    fn speculate(&mut self, event: Queued<'f, M::Event>, horizon: Key) -> bool {
+        let (key, me, index) = (event.key, event.to, self.index(event.to));
+        self.prefetch_histories();
+        if self
+            .tools
+            .executor
+            .model
+            .irreversible(&event.payload.payload)
+        {
+            self.queue.push(event);
+            self.deferred = key;
+            return false;
+        }
+        jitter::pause();
+        if event
+            .payload
+            .flags
+            .is_some_and(|flags| !flags.take(!self.owns(key.sender())))
+        {
+            self.tools.stats.annihilated += 1;
+            return true;
+        }
+        if self.histories[index].has_reached(key) {
+            self.roll_back(index, key);
+        }
+        self.has_history[index] = true;
+        if self.histories[index].speculate(&mut self.tools, &mut self.lps[index], event, horizon)
+            == Ran::Halts
+        {
+            self.roll_back(index, key);
+            self.deferred = key;
+            return false;
+        }
+        while let Some(sent) = self.tools.executor.sends.pop() {
+            let (key, to) = (sent.key, sent.to);
+            self.tools.stats.remote_sends += u64::from(to != me);
+            let flags = if self.owns(to) {
+                let flags = Some(self.own_flags.issue(key));
+                self.queue
+                    .push(sent.map(|payload| Flagged { flags, payload }));
+                flags
+            } else {
+                self.send_away(sent, true)
+            };
+            self.histories[index].note_sent(Event {
+                key,
+                to,
+                payload: flags,
+            });
+        }
+        true
+    }
+
+    /// A history's buffers are found through its header, so the header is fetched earlier.
+    #[inline(always)]
+    fn prefetch_histories(&self) {
+        if let (Some(later), Some(soon)) = (self.queue.upcoming(PREFETCH), self.queue.upcoming(1)) {
+            let header = self.histories.as_ptr().wrapping_add(self.index(later.to));
+            prefetch(header);
+            prefetch(header.wrapping_byte_add(64));
+            prefetch(
+                later
+                    .payload
+                    .flags
+                    .map_or(header.cast(), std::ptr::from_ref),
+            );
+            self.histories[self.index(soon.to)].prefetch_buffers();
+        }
+    }
+
+    fn owner(&self, lp: u32) -> usize {
+        owner(
+            self.tools.executor.rules.lp_count,
+            lp,
+            self.post.exchange.workers,
+        )
+    }
+
+    /// Sends an event to another worker, and returns its flags if it has any on this side.
+    #[inline(never)]
+    fn send_away(&mut self, event: Event<M::Event>, tentative: bool) -> Option<&'f Flags> {
+        let (key, worker) = (event.key, self.owner(event.to));
+        let here = self.post.exchange.here.contains(&worker);
+        let flags = (here && tentative).then(|| self.shared_flags.issue(key));
+        let message = match (here, tentative) {
+            (true, _) => Message::Event(event.map(|payload| Flagged { flags, payload })),
+            (false, true) => Message::Tentative(event),
+            (false, false) => Message::Certain(event),
+        };
+        self.post.send(worker, key, message);
+        flags
+    }
+
+    /// Undoes the executions of one LP from `key` on, and all that follows from them.
+    #[inline(never)]
+    fn roll_back(&mut self, index: usize, key: Key) {
+        self.undo(index, key);
+        self.cancel_unsent();
+    }
+
+    fn undo(&mut self, index: usize, key: Key) {
+        let (queue, own) = (
+            &mut self.queue,
+            self.first..self.first + self.lps.len() as u32,
+        );
+        let mut annihilated = 0;
+        self.histories[index].roll_back(
+            &mut self.tools,
+            &mut self.lps[index],
+            key,
+            &mut self.unsent,
+            |event| {
+                if event
+                    .payload
+                    .flags
+                    .is_none_or(|flags| flags.give_back(!own.contains(&event.key.sender())))
+                {
+                    queue.push(event);
+                } else {
+                    annihilated += 1;
+                }
+            },
+        );
+        self.tools.stats.annihilated += annihilated;
+    }
+
+    /// Works through a list, and not by recursion, as a cascade can be of any depth.
+    fn cancel_unsent(&mut self) {
+        while let Some(sent) = self.unsent.pop() {
+            jitter::pause();
+            let local = self.owns(sent.to);
+            match sent.payload.map(|flags| flags.cancel(!local)) {
+                Some(false) => {}
+                Some(true) if local => self.annihilate(&sent),
+                Some(true) => self
+                    .post
+                    .send(self.owner(sent.to), sent.key, Message::Anti(sent)),
+                None => self.post.send(
+                    self.owner(sent.to),
+                    sent.key,
+                    Message::Revoke(sent.map(drop)),
+                ),
+            }
+        }
+    }
+
+    /// Undoes the execution of a cancelled event, unless a rollback has done so since.
+    fn annihilate(&mut self, anti: &Sent<'f>) {
+        let index = self.index(anti.to);
+        let recorded = self.histories[index]
+            .find(anti.key)
+            .and_then(|recorded| recorded.flags);
+        if recorded
+            .zip(anti.payload)
+            .is_some_and(|(recorded, cancelled)| std::ptr::eq(recorded, cancelled))
+        {
+            self.undo(index, anti.key);
+        }
+    }
+
+    /// Acts on the batches that have been collected. After the last round there is no `gvt`.
+    pub(super) fn open_mail(&mut self, mut gvt: Option<&mut Gvt>) {
+        while let Some(mut parcel) = self.post.next() {
+            for message in parcel.batch.messages.drain(..) {
+                self.receive(message, gvt.as_deref_mut());
+            }
+            if let (Some(gvt), Some(tag)) = (&mut gvt, parcel.batch.tag) {
+                gvt.received(tag);
+            }
+            self.post.recycle(parcel);
+        }
+    }
+
+    #[inline]
+    fn receive(&mut self, message: Message<'f, M::Event>, gvt: Option<&mut Gvt>) {
+        match message {
+            Message::Event(event) => self.queue.push(event),
+            Message::Certain(event) => self.queue.push(event.map(|payload| Flagged {
+                flags: None,
+                payload,
+            })),
+            Message::Tentative(event) => {
+                let flags = self.own_flags.issue(event.key);
+                self.foreign.insert(event.key, flags);
+                self.queue.push(event.map(|payload| Flagged {
+                    flags: Some(flags),
+                    payload,
+                }));
+            }
+            Message::Anti(anti) => {
+                self.annihilate(&anti);
+                self.cancel_unsent();
+            }
+            Message::Revoke(event) => {
+                let flags = self
+                    .foreign
+                    .remove(&event.key)
+                    .expect("an event arrives before it is revoked");
+                self.unsent.push(event.map(|()| Some(flags)));
+                self.cancel_unsent();
+            }
+            Message::Signal(signal) => {
+                if let Some(gvt) = gvt {
+                    gvt.deliver(*signal);
+                }
+            }
+        }
+    }
+
+    pub(super) fn collect_fossils(&mut self, gvt: Key) {
+        self.tools.ledger.release(gvt);
+        self.own_flags.reclaim(gvt);
+        self.shared_flags.reclaim(gvt);
+        if self.foreign.len() > self.foreign_limit {
+            self.foreign.retain(|&key, _| key >= gvt);
+            self.foreign_limit = 2 * self.foreign.len() + 1024;
+        }
+        for _ in 0..TRIMS_PER_ROUND.min(self.lps.len()) {
+            self.next_to_trim = (self.next_to_trim + 1) % self.lps.len();
+            if self.has_history[self.next_to_trim] {
+                self.histories[self.next_to_trim].trim(gvt);
+            }
+        }
+    }
+
+    /// Undoes all that is not final under the last estimate, and sends the cancellations.
+    pub(super) fn undo_speculation(&mut self, horizon: Key) {
+        let settled = self
+            .queue
+            .peek()
+            .map_or(horizon, |event| event.key.min(horizon));
+        for index in 0..self.lps.len() {
+            if self.has_history[index] && self.histories[index].has_reached(settled) {
+                self.roll_back(index, settled);
+            }
+        }
+        self.post.flush();
+    }
+
+    /// Once all workers have undone their speculation: adds the events that stand to `pending`, and
+    /// returns the counts and the greatest committed key.
+    pub(super) fn hand_back(mut self, pending: &mut Vec<Event<M::Event>>) -> (WorkerStats, Key) {
+        self.post.collect();
+        self.open_mail(None);
+        let (queued, before) = (self.queue.len(), pending.len());
+        pending.reserve_exact(queued);
+        let events = self.queue.into_vec().into_iter();
+        let standing = events.filter(|event| !event.payload.flags.is_some_and(Flags::is_cancelled));
+        pending.extend(standing.map(|event| event.map(|flagged| flagged.payload)));
+        self.tools.stats.annihilated += (queued - (pending.len() - before)) as u64;
+        let frontier = self
+            .histories
+            .into_iter()
+            .map(History::into_frontier)
+            .fold(self.tools.frontier, Key::max);
+        (self.tools.stats, frontier)
+    }
+}

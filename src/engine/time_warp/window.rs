@@ -1,0 +1,109 @@
+//! Bounds how many events a worker runs beyond GVT, and sizes its bursts and bulks to match.
+//!
+//! The bound holds for safe events too. A fast source thus slows to the pace of its sink, which
+//! holds GVT back, and what it sends cannot fill memory.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use crate::engine::WorkerStats;
+use crate::model::Key;
+
+const SMALLEST: u32 = 8;
+const FIRST: u32 = 256;
+/// At this size the cost of GVT is below 1% even for empty events.
+const LARGEST: u32 = 8192;
+/// The longest that a worker goes without a look at its inbox, unless one event takes longer.
+const BURST_TIME: f64 = 20e-6;
+/// Above this share of undone events the window shrinks, however long the worker waits. Where it
+/// shares a core, its waiting is another worker's running.
+const MOST_WASTE: f64 = 0.1;
+
+pub(super) struct Window {
+    size: u32,
+    /// The last key and the length of each burst that GVT has not passed, in key order.
+    bursts: VecDeque<(Key, u32)>,
+    /// The sum of those lengths.
+    ahead: u32,
+    burst: u32,
+    /// The counts and the clock at the last adjustment.
+    then: (WorkerStats, Duration),
+}
+
+impl Window {
+    pub(super) fn new() -> Self {
+        Self {
+            size: FIRST,
+            bursts: VecDeque::new(),
+            ahead: 0,
+            burst: 1,
+            then: Default::default(),
+        }
+    }
+
+    /// The events to run between two looks at the inbox.
+    #[inline]
+    pub(super) fn burst(&self) -> u32 {
+        self.burst
+    }
+
+    /// The events after which to start a round. Its result should come before the window is full.
+    #[inline]
+    pub(super) fn bulk(&self) -> u32 {
+        self.size / 4
+    }
+
+    #[inline]
+    pub(super) fn note_burst(&mut self, last: Key, length: u32) {
+        let place = self
+            .bursts
+            .iter()
+            .rposition(|&(key, _)| key <= last)
+            .map_or(0, |before| before + 1);
+        self.bursts.insert(place, (last, length));
+        self.ahead += length;
+    }
+
+    pub(super) fn advance(&mut self, gvt: Key) {
+        while let Some(&(_, length)) = self.bursts.front().filter(|&&(last, _)| last < gvt) {
+            self.bursts.pop_front();
+            self.ahead -= length;
+        }
+    }
+
+    /// The key up to which a window's worth of events has been run. Only earlier ones may be added,
+    /// so stragglers are never held up by the work that they are about to undo.
+    #[inline]
+    pub(super) fn fence(&self) -> Key {
+        let (mut fence, mut up_to_here) = (Key::MAX, self.ahead);
+        for &(last, length) in self.bursts.iter().rev() {
+            if up_to_here < self.size {
+                break;
+            }
+            (fence, up_to_here) = (last, up_to_here - length);
+        }
+        fence
+    }
+
+    /// Whether enough has been run since the last adjustment for another.
+    #[inline]
+    pub(super) fn is_ripe(&self, stats: &WorkerStats) -> bool {
+        stats.executed - self.then.0.executed > u64::from(4 * self.size).min(self.then.0.executed)
+    }
+
+    /// Moves the size towards where waiting and rolling back cost the same.
+    pub(super) fn adjust(&mut self, stats: WorkerStats, now: Duration) {
+        let (before, then) = std::mem::replace(&mut self.then, (stats, now));
+        let executed = (stats.executed - before.executed) as f64;
+        let waited = (stats.waiting - before.waiting).as_secs_f64();
+        let worked = ((now - then).as_secs_f64() - waited).max(1e-9);
+        let waste = (stats.rolled_back - before.rolled_back) as f64 / executed;
+        let size = if waste > MOST_WASTE || waste * worked > waited {
+            self.size - self.size / 8
+        } else {
+            self.size + self.size / 4
+        };
+        self.size = size.clamp(SMALLEST, LARGEST);
+        self.burst = ((BURST_TIME * executed / worked) as u32).clamp(1, self.size / 8);
+    }
+}

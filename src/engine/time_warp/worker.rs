@@ -1,0 +1,151 @@
+//! The worker loop of `time-warp`: a burst of events, then the mail, then GVT.
+
+use std::time::Instant;
+
+use super::gvt::Gvt;
+use super::partition::Partition;
+use super::window::Window;
+use crate::engine::crew::Crew;
+use crate::engine::reach::Reach;
+use crate::engine::waiting::Waiter;
+use crate::engine::{Job, jitter};
+use crate::model::{Key, Model};
+
+pub(super) struct Worker<'a, 'd, 'f, M: Model> {
+    crew: &'a Crew,
+    /// The worker's number within this process.
+    thread: usize,
+    partition: Partition<'a, 'd, 'f, M>,
+    gvt: Gvt,
+    window: Window,
+    reach: Reach,
+    waiter: Waiter,
+    limit: Key,
+    ceiling: usize,
+    /// The events run in the open bulk.
+    in_bulk: u32,
+    /// The last round whose result has been acted on.
+    round: u64,
+    started: Instant,
+}
+
+impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
+    pub(super) fn new(
+        job: &Job<'a, 'd, M>,
+        crew: &'a Crew,
+        me: usize,
+        partition: Partition<'a, 'd, 'f, M>,
+        ceiling: usize,
+    ) -> Self {
+        let exchange = partition.post.exchange;
+        Self {
+            crew,
+            thread: me - exchange.here.start,
+            partition,
+            gvt: Gvt::new(me, exchange.workers, job.rules.lookahead, job.limit),
+            window: Window::new(),
+            reach: Reach::default(),
+            waiter: Waiter::default(),
+            limit: job.limit,
+            ceiling,
+            in_bulk: 0,
+            round: 0,
+            started: Instant::now(),
+        }
+    }
+
+    /// Runs until the last round, and returns the partition with all speculation undone.
+    pub(super) fn run(mut self) -> Partition<'a, 'd, 'f, M> {
+        self.partition.least_unprocessed();
+        self.crew.ready();
+        while !self.gvt.estimate().last {
+            if self.crew.failed() {
+                return self.partition;
+            }
+            let busy = self.run_burst();
+            self.read_mail();
+            self.take_part_in_gvt(busy);
+            self.partition.post.flush();
+            if self.gvt.estimate().round > self.round {
+                self.advance();
+            } else if !busy {
+                self.waiter.wait();
+            }
+        }
+        self.waiter.done();
+        self.partition.tools.stats.waiting = self.waiter.total();
+        self.partition.undo_speculation(self.gvt.estimate().horizon);
+        self.partition
+    }
+
+    /// Returns whether there was anything to run.
+    #[inline]
+    fn run_burst(&mut self) -> bool {
+        let (gvt, horizon) = (self.gvt.estimate().gvt, self.gvt.estimate().horizon);
+        // The earliest event of all may always run, so GVT always advances.
+        let gate = self
+            .window
+            .fence()
+            .min(self.reach.bound(gvt))
+            .max(gvt.next())
+            .min(self.limit);
+        if self.crew.halting() || !self.partition.can_run(gate, horizon) {
+            return false;
+        }
+        self.waiter.done();
+        let (length, last) = self.partition.run_burst(self.window.burst(), gate, horizon);
+        self.window.note_burst(last, length);
+        self.in_bulk = self.in_bulk.saturating_add(length);
+        if self.partition.has_halted() || self.partition.pending() > self.ceiling {
+            self.crew.halt();
+        }
+        let stats = &mut self.partition.tools.stats;
+        if self.window.is_ripe(stats) {
+            stats.waiting = self.waiter.total();
+            self.window.adjust(*stats, self.started.elapsed());
+        }
+        true
+    }
+
+    #[inline]
+    fn read_mail(&mut self) {
+        if !self.partition.post.exchange.poll() {
+            self.crew.fail();
+        }
+        if self.partition.post.collect() {
+            self.waiter.stir();
+            self.partition.open_mail(Some(&mut self.gvt));
+        }
+    }
+
+    #[inline]
+    fn take_part_in_gvt(&mut self, busy: bool) {
+        self.partition.post.tag(&mut self.gvt);
+        // A worker with nothing to run never fills a bulk, and may be what GVT is waiting for.
+        if self.in_bulk >= self.window.bulk() || (!busy && self.gvt.is_quiet()) {
+            self.gvt.start_round();
+        }
+        while self.gvt.is_due() {
+            jitter::pause();
+            self.gvt
+                .close(self.partition.least_unprocessed(), self.crew.halting());
+            self.in_bulk = 0;
+        }
+        for (to, signal) in self.gvt.outgoing.drain(..) {
+            self.partition.post.signal(to, signal);
+        }
+    }
+
+    /// Acts on a new estimate.
+    fn advance(&mut self) {
+        let estimate = *self.gvt.estimate();
+        self.round = estimate.round;
+        self.window.advance(estimate.gvt);
+        self.reach.observe(estimate.gvt);
+        self.partition.collect_fossils(estimate.gvt);
+        if !estimate.last {
+            self.crew
+                .publish(self.thread, &self.partition.tools.stats, estimate.gvt);
+        }
+    }
+}
