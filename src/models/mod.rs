@@ -1,0 +1,9 @@
+//! The built-in models, written against the public API alone.
+
+mod buffered_phold;
+mod digest;
+mod phold;
+
+pub use self::buffered_phold::{BufferedPhold, BufferedPholdEvent, BufferedPholdState};
+pub use self::digest::digest;
+pub use self::phold::{Phold, PholdEvent, PholdParams, PholdState};

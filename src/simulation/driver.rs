@@ -1,0 +1,304 @@
+//! Carries out one run as a series of *legs*, in each of which one engine has the world.
+//!
+//! An engine returns as soon as anything out of the ordinary happens, and what follows is decided
+//! here, once for all engines. A stop or a fault lowers the limit, so that the next leg runs exactly
+//! the events that still precede it. An interrupt lowers it to the foremost committed event.
+
+use std::time::{Duration, Instant};
+
+use super::auto::{Pilot, Slice};
+use super::population::Population;
+use super::standing::{Standing, Step};
+use super::watch::Watch;
+use super::{Config, Engine, Error, Fallback, Report, Simulation, StopReason};
+use crate::engine::bakery::{self, Hardware};
+use crate::engine::time_warp::{self, Network};
+use crate::engine::{
+    self, Deliver, Failure, Job, Ledger, Outcome, Pulse, World, sequential, share_everything,
+};
+use crate::model::{Key, Model, Rules, panics};
+use crate::rtm::Rtm;
+
+/// However low `max_pending` is, one handler may send this many events. The excess is then reported
+/// as one of population, and no event is lost.
+const LEAST_MAX_SENDS: usize = 1 << 16;
+
+/// The other processes of a run that has several.
+pub(super) trait Ranks<E>: Network<E> {
+    /// Called on every rank at once. Returns the standings of all, in rank order.
+    fn gather(&self, own: Standing) -> Vec<Standing>;
+}
+
+/// An engine that runs on the caller's thread.
+pub(super) type Serial<M> = fn(&Job<'_, '_, M>, &mut World<M>, engine::Watch<'_>) -> Outcome;
+
+/// Where the legs run.
+pub(super) enum Venue<'a, M: Model> {
+    /// In this process, on the configured engine.
+    Local,
+    /// On this stand-in for `sequential`.
+    Serial(Serial<M>),
+    /// On `time-warp`, across ranks.
+    #[cfg_attr(not(feature = "mpi"), expect(dead_code))]
+    Cluster(&'a dyn Ranks<M::Event>),
+}
+
+pub(super) fn run<M: Model>(
+    sim: &mut Simulation<M>,
+    config: &Config,
+    mut deliver: Option<Deliver<'_, M::Output>>,
+    venue: Venue<'_, M>,
+) -> Result<Report, Error> {
+    if let Some(failure) = &sim.failure {
+        return Err(failure.clone());
+    }
+    let threads = config.validate()?;
+    let engine = match venue {
+        Venue::Local => config.engine,
+        Venue::Serial(_) => Engine::Sequential,
+        Venue::Cluster(_) => Engine::TimeWarp,
+    };
+    let hardware = Rtm::new().map(Hardware::Rtm);
+    #[cfg(test)]
+    let hardware = config.hardware.map_or(hardware, Ok);
+    let mut report = Report::new(
+        engine,
+        if engine == Engine::Sequential {
+            1
+        } else {
+            threads
+        },
+    );
+    if let (Engine::Htm, Err(status)) = (engine, hardware) {
+        fall_back(&mut report, config, Fallback::NoRtm(status))?;
+    }
+
+    let first_outputs = std::mem::take(&mut sim.first_outputs);
+    let failure = deliver.as_mut().and_then(|deliver| {
+        panics::contain(|| {
+            first_outputs
+                .into_iter()
+                .for_each(|(lp, output)| deliver(Key::MIN, lp, output))
+        })
+        .err()
+    });
+    let max_pending = config.max_pending.unwrap_or(sim.default_max_pending);
+    let max_sends = sim.rules.max_sends.min(max_pending.max(LEAST_MAX_SENDS));
+    let mut driver = Driver {
+        rules: Rules {
+            keep_output: deliver.is_some(),
+            max_sends,
+            ..sim.rules
+        },
+        standing: Standing {
+            next: Key::MIN,
+            frontier: sim.world.frontier,
+            live: true,
+            least_delay: sim.least_delay,
+            stopped_by: sim.rules.stopped_by,
+            fault: None,
+            cut_short: None,
+            failure: failure.map(Error::Panic),
+        },
+        ledger: Ledger::new(deliver, sim.least_delay),
+        watch: Watch::new(config, sim.interrupt.clone(), sim.now()),
+        population: Population::new(max_pending),
+        pilot: (engine == Engine::Auto)
+            .then(|| Pilot::new(threads, hardware.is_ok(), sim.world.size())),
+        hardware: hardware.ok(),
+        config,
+        venue,
+        report,
+        sim,
+    };
+    loop {
+        driver.take_stock();
+        match driver
+            .standing
+            .decide(Key::start_of(config.until), driver.rules.lookahead)
+        {
+            Step::RunTo(limit) => driver.run_leg(limit),
+            Step::End(ending) => return driver.conclude(ending),
+        }
+    }
+}
+
+fn fall_back(report: &mut Report, config: &Config, reason: Fallback) -> Result<(), Error> {
+    if config.require_rtm {
+        return Err(Error::RtmUnavailable(reason));
+    }
+    (report.engine, report.fallback) = (Engine::ShareEverything, Some(reason));
+    Ok(())
+}
+
+struct Driver<'a, 'v, 'd, M: Model> {
+    sim: &'a mut Simulation<M>,
+    config: &'a Config,
+    venue: Venue<'v, M>,
+    rules: Rules,
+    standing: Standing,
+    ledger: Ledger<'d, M::Output>,
+    watch: Watch<'a>,
+    population: Population,
+    pilot: Option<Pilot>,
+    hardware: Option<Hardware>,
+    report: Report,
+}
+
+impl<M: Model> Driver<'_, '_, '_, M> {
+    /// The engine for the next leg. The last few events are not worth starting threads for.
+    fn choose(&self) -> (Engine, Option<Slice>) {
+        match (&self.venue, &self.pilot) {
+            (Venue::Local, _) if self.standing.is_finishing() => (Engine::Sequential, None),
+            (_, Some(pilot)) => pilot.choose(),
+            _ => (self.report.engine, None),
+        }
+    }
+
+    /// Brings `standing` up to date, and delivers the outputs that have become due.
+    fn take_stock(&mut self) {
+        self.step_together(Self::survey);
+        self.step_together(|driver| {
+            let Standing {
+                next,
+                fault,
+                least_delay,
+                ..
+            } = &mut driver.standing;
+            driver
+                .ledger
+                .release(fault.as_ref().map_or(*next, |fault| fault.key.min(*next)));
+            *least_delay = least_delay.min(driver.ledger.least_delay());
+        });
+    }
+
+    /// Takes a step that may run the user's code, and then agrees with the other ranks.
+    fn step_together(&mut self, step: fn(&mut Self)) {
+        if self.standing.failure.is_none()
+            && let Err(message) = panics::contain(|| step(self))
+        {
+            self.standing.failure = Some(Error::Panic(message));
+        }
+        if let Venue::Cluster(ranks) = self.venue {
+            let merged = ranks
+                .gather(self.standing.clone())
+                .into_iter()
+                .reduce(Standing::merge);
+            self.standing = merged.expect("this rank is among the ranks");
+        }
+    }
+
+    fn survey(&mut self) {
+        let (stopped_by, fault) = self.ledger.take_halts();
+        self.standing.note_fault(fault);
+        self.standing.stopped_by = self.standing.stopped_by.min(stopped_by);
+        if self.standing.cut_short.is_none() {
+            self.standing.cut_short = self.watch.pause().map(Ok);
+        }
+        let (engine, _) = self.choose();
+        let (world, standing) = (&mut self.sim.world, &mut self.standing);
+        let exploding = matches!(standing.cut_short, Some(Err(_)))
+            && world.pending.len() > self.population.ceiling();
+        if let Err(overflow) = self.population.check(world, engine) {
+            // There is no room to reach a consistent cut.
+            standing.failure = exploding.then(|| overflow.clone());
+            standing.cut_short = Some(Err(overflow));
+        }
+        (standing.next, standing.frontier, standing.live) = (
+            world.pending.least(),
+            world.frontier,
+            world.has_live_events(),
+        );
+    }
+
+    fn run_leg(&mut self, limit: Key) {
+        let (engine, slice) = self.choose();
+        let job = Job {
+            model: &self.sim.model,
+            rules: Rules {
+                stopped_by: self.standing.stopped_by,
+                ..self.rules
+            },
+            limit,
+            ceiling: self.population.ceiling(),
+            threads: self.report.threads,
+            pin: self.config.pin,
+            jitter: self.config.jitter,
+            ledger: &self.ledger,
+        };
+        let (watch, world) = (&mut self.watch, &mut self.sim.world);
+        let (finishing, committed) = (self.standing.is_finishing(), self.report.committed);
+        let mut watch = |pulse: Pulse| -> Option<Duration> {
+            let wait = watch.look(pulse.time, committed + pulse.events);
+            if !finishing && watch.pause().is_some() {
+                return None;
+            }
+            slice.map_or(Some(wait), |slice| Some(wait.min(slice.left(pulse)?)))
+        };
+        let started = Instant::now();
+        let outcome = panics::contain(|| match (engine, &self.venue, self.hardware) {
+            (_, Venue::Serial(run), _) => Ok(run(&job, world, &mut watch)),
+            (_, Venue::Cluster(ranks), _) => time_warp::run(&job, world, &mut watch, Some(*ranks)),
+            (Engine::TimeWarp, ..) => time_warp::run(&job, world, &mut watch, None),
+            (Engine::ShareEverything, ..) => share_everything::run(&job, world, &mut watch),
+            (Engine::Undo, ..) => bakery::run_undo(&job, world, &mut watch),
+            (Engine::Htm, _, Some(hardware)) => {
+                bakery::run_htm(&job, world, &mut watch, hardware, self.config.throttle)
+            }
+            (Engine::Sequential, ..) => Ok(sequential::run(&job, world, &mut watch)),
+            (Engine::Htm | Engine::Auto, ..) => unreachable!("another engine has been chosen"),
+        });
+        match outcome.map_err(Failure::Panic).and_then(|outcome| outcome) {
+            Ok(outcome) => self.account(engine, &outcome, started.elapsed()),
+            Err(failure) => self.standing.failure = Some(failure.into()),
+        }
+    }
+
+    fn account(&mut self, engine: Engine, outcome: &Outcome, wall: Duration) {
+        let committed = self.report.add(engine, outcome, wall);
+        match &mut self.pilot {
+            Some(pilot) => pilot.learn(engine, committed, outcome, wall, self.sim.world.size()),
+            None if outcome.futile => {
+                self.standing.cut_short =
+                    fall_back(&mut self.report, self.config, Fallback::NeverCommits)
+                        .err()
+                        .map(Err)
+            }
+            None => {}
+        }
+    }
+
+    /// Writes what the run has changed back into the simulation.
+    fn conclude(mut self, ending: Result<StopReason, Error>) -> Result<Report, Error> {
+        let (sim, standing) = (self.sim, self.standing);
+        sim.committed += self.report.committed;
+        sim.least_delay = standing.least_delay;
+        sim.world.frontier = standing.frontier;
+        sim.rules.stopped_by = if ending == Ok(StopReason::Stopped) {
+            Key::MAX
+        } else {
+            standing.stopped_by
+        };
+        if standing.failure.is_some() || standing.fault.is_some() {
+            sim.failure = ending.clone().err();
+        }
+        let stop_reason = ending?;
+        if stop_reason == StopReason::Interrupted {
+            sim.interrupt.clear();
+        }
+        let wall = self.watch.wall();
+        if let Err(message) =
+            panics::contain(|| self.watch.report(sim.now(), self.report.committed))
+        {
+            return Err(sim.failure.insert(Error::Panic(message)).clone());
+        }
+        let least_delay = Some(sim.least_delay).filter(|delay| delay.is_finite());
+        Ok(Report {
+            stop_reason,
+            end_time: sim.now(),
+            wall,
+            least_delay,
+            ..self.report
+        })
+    }
+}

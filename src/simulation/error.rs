@@ -1,0 +1,97 @@
+//! The ways in which a simulation can fail.
+
+use super::Fallback;
+use crate::engine::Failure;
+use crate::model::{Cause, Fault, LpId, Time};
+
+/// Why a simulation could not be built or run.
+///
+/// After a [`Fault`](Self::Fault), a [`Panic`](Self::Panic) or a [`Spawn`](Self::Spawn) the states
+/// are those of no particular moment, and every further run returns the same error.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Error {
+    /// The model broke its contract. Every engine gives the same fault: the first in event order.
+    #[error("LP {lp} at time {time}: {cause}")]
+    #[non_exhaustive]
+    Fault {
+        /// The LP that was running.
+        lp: LpId,
+        /// The time of its event, or 0 in its init.
+        time: Time,
+        /// What it did.
+        cause: Cause,
+    },
+    /// A setting or a property of the model is out of range. Nothing has been run.
+    #[error("{0}")]
+    Invalid(String),
+    /// The population outgrew [`Config::max_pending`](super::Config::max_pending). No event has
+    /// been dropped, and unless the population was exploding, the simulation can be run on with a
+    /// higher limit.
+    #[error(
+        "{pending} events are pending at time {time}, above the limit of {limit}; if the model is meant \
+         to have so many, raise max_pending (--max-pending)"
+    )]
+    #[non_exhaustive]
+    TooManyPending {
+        /// The time of the last committed event.
+        time: Time,
+        /// The population.
+        pending: usize,
+        /// The limit.
+        limit: usize,
+    },
+    /// Going on would take more memory than is [left](super::limits::spare_memory).
+    #[error(
+        "{lps} LPs with {pending} events pending at time {time} need about {} MB more, but the memory \
+         limit leaves {} MB; use fewer LPs (--lps), smaller states or fewer events, or allow more memory (ulimit -v)",
+        needed >> 20,
+        spare >> 20
+    )]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// The time of the last committed event.
+        time: Time,
+        /// The number of LPs.
+        lps: usize,
+        /// The population.
+        pending: usize,
+        /// The bytes that are wanted.
+        needed: usize,
+        /// The bytes that are left.
+        spare: usize,
+    },
+    /// [`Config::require_rtm`](super::Config::require_rtm) forbade a fallback. The simulation can
+    /// be run on without it.
+    #[error("RTM is required (--require-rtm), but {0}")]
+    #[cfg_attr(feature = "mpi", serde(skip))]
+    RtmUnavailable(Fallback),
+    /// Something other than a handler or an init panicked: a `Clone`, a `Drop` or a callback.
+    #[error("a panic ended the run: {0}")]
+    Panic(String),
+    /// The system refused a worker thread.
+    #[error(
+        "cannot start a worker, so use fewer threads (--threads) or raise the limit on memory or processes: {0}"
+    )]
+    Spawn(String),
+}
+
+impl From<Fault> for Error {
+    fn from(Fault { key, lp, cause }: Fault) -> Self {
+        Self::Fault {
+            lp: lp as LpId,
+            time: key.time(),
+            cause,
+        }
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(failure: Failure) -> Self {
+        match failure {
+            Failure::Panic(message) => Self::Panic(message),
+            Failure::Spawn(error) => Self::Spawn(error.to_string()),
+        }
+    }
+}

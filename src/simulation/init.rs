@@ -1,0 +1,138 @@
+//! Builds the LPs of a new simulation.
+
+use std::ops::Range;
+use std::time::{Duration, Instant};
+
+use super::population::event_bytes;
+use super::{Engine, Error, limits};
+use crate::engine::{Pending, World};
+use crate::memory::{prefer_huge_pages, spare_memory};
+use crate::model::{Cause, Executor, Fault, Key, Lp, LpId, Model, Rules, panics};
+
+/// How often a long init looks at the memory that is left.
+const LOOK_EVERY: Duration = Duration::from_millis(5);
+
+/// What the inits made.
+pub(super) struct Start<M: Model> {
+    pub(super) world: World<M>,
+    pub(super) outputs: Vec<(LpId, M::Output)>,
+    pub(super) stopped: bool,
+}
+
+/// Reads and checks the fixed properties of `model`.
+pub(super) fn rules<M: Model>(model: &M) -> Result<Rules, Error> {
+    let (lp_count, lookahead) =
+        panics::contain(|| (model.lp_count(), model.lookahead())).map_err(Error::Panic)?;
+    let inline = size_of::<M::State>().max(size_of::<M::Event>());
+    let complaint = if lp_count > limits::MAX_LPS {
+        format!(
+            "{lp_count} LPs (--lps) are above the limit of {}",
+            limits::MAX_LPS
+        )
+    } else if lookahead.is_nan() || lookahead < 0.0 {
+        format!("the lookahead must be 0 or more, not {lookahead}")
+    } else if inline > limits::MAX_INLINE_BYTES {
+        format!(
+            "a state or event of {inline} bytes is above the limit of {}; keep its bulk in a Box or a Vec",
+            limits::MAX_INLINE_BYTES
+        )
+    } else {
+        let max_sends = spare_memory().map_or(usize::MAX, |spare| {
+            spare / event_bytes::<M>(Engine::Sequential)
+        });
+        return Ok(Rules {
+            lp_count,
+            lookahead,
+            max_sends,
+            keep_output: true,
+            stopped_by: Key::MAX,
+        });
+    };
+    Err(Error::Invalid(complaint))
+}
+
+/// Runs the inits of the LPs in `block`. What they sent may be for LPs outside it.
+pub(super) fn start<M: Model>(
+    model: &M,
+    rules: Rules,
+    seed: u64,
+    block: Range<u32>,
+) -> Result<Start<M>, Error> {
+    let short_of = |pending, needed, spare| Error::OutOfMemory {
+        time: 0.0,
+        lps: rules.lp_count,
+        pending,
+        needed,
+        spare,
+    };
+    let mut spare = rules
+        .max_sends
+        .saturating_mul(event_bytes::<M>(Engine::Sequential));
+    let needed = block.len().saturating_mul(size_of::<Lp<M::State>>());
+    let mut lps = Vec::new();
+    if needed > spare || lps.try_reserve_exact(block.len()).is_err() {
+        return Err(short_of(0, needed, spare));
+    }
+    prefer_huge_pages(&mut lps);
+    spare -= needed;
+
+    let mut executor = Executor::new(
+        model,
+        Rules {
+            lookahead: 0.0,
+            ..rules
+        },
+        0.0,
+    );
+    let (mut outputs, mut last_look) = (Vec::new(), Instant::now());
+    let all_inits = || {
+        for lp in block.clone() {
+            lps.push(executor.init(lp, seed).map_err(|cause| {
+                match cause {
+                    Cause::TooManySends { limit } => {
+                        short_of(limit, limit * event_bytes::<M>(Engine::Sequential), 0)
+                    }
+                    cause => Fault {
+                        key: Key::MIN,
+                        lp,
+                        cause,
+                    }
+                    .into(),
+                }
+            })?);
+            outputs.extend(
+                executor
+                    .effects
+                    .outputs
+                    .drain(..)
+                    .map(|output| (lp as LpId, output)),
+            );
+            // What states own on the heap is known only as it is allocated.
+            if (lp < block.start + 256 || lp % 16 == 0) && last_look.elapsed() > LOOK_EVERY {
+                let before = std::mem::replace(&mut spare, spare_memory().unwrap_or(usize::MAX));
+                let needed = before
+                    .saturating_sub(spare)
+                    .max(size_of_val(&executor.sends[..]))
+                    * 2
+                    + (64 << 20);
+                if needed > spare {
+                    return Err(short_of(executor.sends.len(), needed, spare));
+                }
+                last_look = Instant::now();
+            }
+        }
+        Ok(())
+    };
+    panics::contain(all_inits).map_err(Error::Panic)??;
+    let world = World {
+        first: block.start,
+        lps,
+        pending: Pending::Loose(executor.sends),
+        frontier: Key::MIN,
+    };
+    Ok(Start {
+        world,
+        outputs,
+        stopped: executor.effects.stop,
+    })
+}

@@ -1,0 +1,16 @@
+//! The limits of a simulation. Past one, the answer is an [`Error`](super::Error) that names it.
+
+pub use crate::memory::spare_memory;
+
+/// The most LPs in a model.
+pub const MAX_LPS: usize = 1 << 30;
+
+/// The most worker threads in a process.
+pub const MAX_THREADS: usize = 1024;
+
+/// The greatest `size_of` a state or an event. They pass through the stack; what they own on the
+/// heap is limited by memory alone.
+pub const MAX_INLINE_BYTES: usize = 1 << 20;
+
+/// The default for [`Config::max_pending`](super::Config::max_pending).
+pub const DEFAULT_MAX_PENDING: usize = 20_000_000;

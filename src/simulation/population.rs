@@ -1,0 +1,114 @@
+//! Keeps the number of pending events within the user's limit and within memory.
+//!
+//! An engine runs until the population has about doubled. Only then are cancelled timers purged
+//! and the free memory looked up, so the checks cost a constant per event.
+
+use super::{Engine, Error};
+use crate::engine::World;
+use crate::memory::spare_memory;
+use crate::model::{Event, Model};
+
+/// A population may grow by this much before the next check, however small it is. It is above what
+/// speculation adds.
+const SLACK: usize = 1 << 15;
+/// Needs below this are not worth the tenth of a millisecond that a look at memory takes.
+const NEGLIGIBLE_BYTES: usize = 32 << 20;
+
+/// The address space that a pending event takes under `engine`, at the moment when the queue is
+/// being rebuilt or handed over.
+pub(super) fn event_bytes<M: Model>(engine: Engine) -> usize {
+    let event = size_of::<Event<M::Event>>();
+    match engine {
+        Engine::Sequential | Engine::Undo | Engine::Htm => 3 * event,
+        Engine::ShareEverything => 4 * event + 256,
+        _ => 4 * (event + 8),
+    }
+}
+
+/// The memory that `engine` keeps for each LP.
+fn lp_bytes(engine: Engine) -> usize {
+    match engine {
+        Engine::Sequential | Engine::Undo | Engine::Htm => 0,
+        _ => 256,
+    }
+}
+
+pub(super) struct Population {
+    limit: usize,
+    ceiling: usize,
+    /// The population and the spare memory at the last look.
+    last_look: Option<(usize, usize)>,
+}
+
+impl Population {
+    pub(super) fn new(limit: usize) -> Self {
+        Self {
+            limit,
+            ceiling: limit,
+            last_look: None,
+        }
+    }
+
+    /// The population at which the engine that was last checked for has to return.
+    pub(super) fn ceiling(&self) -> usize {
+        self.ceiling
+    }
+
+    /// Checks that `engine` can go on with `world`. If not, the ceiling leaves it just enough room
+    /// to reach a consistent cut.
+    pub(super) fn check<M: Model>(
+        &mut self,
+        world: &mut World<M>,
+        engine: Engine,
+    ) -> Result<(), Error> {
+        if world.pending.len() > self.ceiling.min(self.limit) {
+            world.purge_cancelled();
+        }
+        let (time, pending, lps) = (world.frontier.time(), world.pending.len(), world.lps.len());
+        self.ceiling = pending + pending / 16 + SLACK;
+        if pending > self.limit {
+            return Err(Error::TooManyPending {
+                time,
+                pending,
+                limit: self.limit,
+            });
+        }
+
+        // A purge visits every LP, so it should not come more often than that is worth.
+        let mut growth = pending + SLACK + lps / 4;
+        let (mut per_event, fixed) = (event_bytes::<M>(engine), lps * lp_bytes(engine));
+        let worth_a_look =
+            pending > SLACK || fixed + (pending + growth) * per_event > NEGLIGIBLE_BYTES;
+        if let Some(spare) = worth_a_look.then(spare_memory).flatten() {
+            let fixed = fixed + pending * per_event.saturating_sub(size_of::<Event<M::Event>>());
+            // What events own on the heap shows in the memory that they have used up.
+            if let Some((before, spare_before)) = self
+                .last_look
+                .filter(|&(before, _)| pending > before + before / 8)
+            {
+                per_event =
+                    per_event.max(2 * spare_before.saturating_sub(spare) / (pending - before));
+            }
+            self.last_look = Some((pending, spare));
+            let needed = fixed + (pending / 8 + 1) * per_event;
+            if needed > spare {
+                return Err(Error::OutOfMemory {
+                    time,
+                    lps,
+                    pending,
+                    needed,
+                    spare,
+                });
+            }
+            growth = growth.min((spare - fixed) / per_event);
+        }
+        // A parallel engine also counts speculative events, which the limit does not cover.
+        let speculative = if engine == Engine::Sequential {
+            0
+        } else {
+            SLACK
+        };
+        self.ceiling = (pending + growth).min(self.limit.saturating_add(speculative));
+        Ok(())
+    }
+}
