@@ -118,28 +118,29 @@ impl<K: Timed + Copy, V> Pinned<'_, K, V> {
 
     fn ideal_shape(&self, present: usize) -> Shape {
         let per_bucket = self.queue().events_per_bucket;
-        let days_per_time = self.spacing().map(|gap| 1.0 / (gap * per_bucket as f64));
+        let mut days_per_time = 1.0 / (self.spacing() * per_bucket as f64);
+        if !days_per_time.is_normal() {
+            days_per_time = self.calendar().shape.days_per_time;
+        }
         Shape {
             buckets: (YEAR * present / per_bucket)
                 .next_power_of_two()
                 .max(MIN_BUCKETS),
-            days_per_time: days_per_time
-                .filter(|days| days.is_normal())
-                .unwrap_or(self.calendar().shape.days_per_time),
+            days_per_time,
         }
     }
 
-    /// The typical time between elements at the front, unless they all tie. Being a median, it is
+    /// The typical time between elements at the front, or 0 if they all tie. Being a median, it is
     /// not swayed by a long gap.
-    fn spacing(&self) -> Option<f64> {
+    fn spacing(&self) -> f64 {
         let nodes = std::iter::successors(self.gap_at(None).end, |&node| self.after(node));
         let marks = nodes.step_by(GROUP).take(GROUPS + 1);
         let times: Vec<f64> = marks.map(|node| node.key().time()).collect();
         let spans = times.windows(2).map(|pair| pair[1] - pair[0]);
         let mut spans: Vec<f64> = spans.filter(|&span| span > 0.0).collect();
         spans.sort_unstable_by(f64::total_cmp);
-        let median = spans.get(spans.len().checked_sub(1)? / 2)?;
-        Some(median / GROUP as f64)
+        let median = spans.get(spans.len().saturating_sub(1) / 2);
+        median.map_or(0.0, |span| span / GROUP as f64)
     }
 
     /// Gives `calendar` a successor, unless it has one.
