@@ -36,18 +36,18 @@ impl<'a, 'd, M: Model> Tools<'a, 'd, M> {
 
     /// Runs a safe event on an LP that has no history. What it sent is left in the executor.
     #[inline(always)]
-    pub(super) fn run_safe(
+    pub(super) fn run_safe<Site>(
         &mut self,
         lp: &mut Lp<M::State>,
         me: u32,
         key: Key,
         payload: &M::Event,
     ) -> Ran {
-        if !self.executor.execute(lp, me, key, payload) {
+        if !self.executor.execute_at::<Site>(lp, me, key, payload) {
             return Ran::Skipped;
         }
         self.stats.executed += 1;
-        self.frontier = self.frontier.max(key);
+        self.frontier.raise_to(key);
         if !self.executor.effects.any {
             return Ran::Done;
         }
@@ -166,9 +166,10 @@ impl<S: Clone, P, H> History<S, P, H> {
             self.unsaved = 0;
             sample = start.map(|start| (start, Instant::now()));
         }
-        let counted = tools
-            .executor
-            .execute(lp, event.to, event.key, event.payload.borrow());
+        let counted =
+            tools
+                .executor
+                .execute_at::<Self>(lp, event.to, event.key, event.payload.borrow());
         if let Some((start, saved)) = sample {
             tools.checkpoints.end_sample(start, saved, &tools.stats);
         }
@@ -201,7 +202,7 @@ impl<S: Clone, P, H> History<S, P, H> {
         P: Borrow<M::Event>,
     {
         let payload = event.payload.borrow();
-        let ran = tools.run_safe(lp, event.to, event.key, payload);
+        let ran = tools.run_safe::<()>(lp, event.to, event.key, payload);
         // Recording it lets the last checkpoint serve the next speculative event as well.
         let replayable = ran != Ran::Halts && !tools.executor.model.irreversible(payload);
         if replayable && self.unsaved < tools.checkpoints.period() - 1 {

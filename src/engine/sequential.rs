@@ -20,7 +20,7 @@ pub(crate) fn run<M: Model>(
     watch: Watch<'_>,
 ) -> Outcome {
     run_each(job, world, watch, |executor, lp, event| {
-        executor.execute(lp, event.to, event.key, &event.payload)
+        executor.execute_at::<World<M>>(lp, event.to, event.key, &event.payload)
     })
 }
 
@@ -93,7 +93,7 @@ fn stretch<M: Model>(
             continue;
         }
         stats.executed += 1;
-        world.frontier = world.frontier.max(event.key);
+        world.frontier.raise_to(event.key);
         while let Some(sent) = executor.sends.pop() {
             stats.remote_sends += u64::from(sent.to != event.to);
             queue.push(sent);

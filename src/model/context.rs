@@ -119,34 +119,33 @@ impl<M: Model> Context<'_, M> {
     /// Checks a send and buffers it. Returns its key, or `Key::MIN` if it is faulty.
     #[inline(always)]
     fn post(&mut self, to: LpId, time: Time, delay: Time, payload: M::Event) -> Key {
-        let step = if time == self.now() && self.key != Key::MIN {
-            u64::from(self.key.step()) + 1
-        } else {
-            0
-        };
         let count = self.core.sent + 1;
-        // No short circuit: whether a send is remote is often a coin toss.
-        let short = (to != self.me()) & (delay < self.effects.least_delay);
-        let valid = delay >= 0.0 && time < Time::INFINITY && to < self.rules.lp_count;
-        let fits = step <= u32::MAX.into()
+        // As unsigned numbers, the bits of negative, infinite and NaN times are all too high.
+        let later = time.to_bits().wrapping_sub(self.now().to_bits() + 1)
+            < Time::INFINITY.to_bits() - (self.now().to_bits() + 1);
+        let mut step = 0;
+        if !(later
+            && to < self.rules.lp_count
             && count <= Key::MAX_COUNT
-            && self.sends.len() < self.rules.max_sends;
-        if !(valid && fits) {
-            self.effects
-                .fail(self.rules.blame(to, time, delay, self.sends.len()));
-            return Key::MIN;
+            && self.sends.len() < self.sends.capacity())
+        {
+            match self
+                .rules
+                .admit(self.key, to, time, delay, count, self.sends)
+            {
+                Ok(admitted) => step = admitted,
+                Err(cause) => {
+                    self.effects.fail(cause);
+                    return Key::MIN;
+                }
+            }
         }
-        if short {
+        // No short circuit: whether a send is remote is often a coin toss.
+        if (delay < self.effects.least_delay) & (to != self.me()) {
             self.effects.note_delay(to, delay, self.rules.lookahead);
         }
         self.core.sent = count;
-        let key = Key::new(
-            time,
-            step as u32,
-            self.model.priority(&payload),
-            self.me,
-            count,
-        );
+        let key = Key::new(time, step, self.model.priority(&payload), self.me, count);
         self.sends.push(Event {
             key,
             to: to as u32,

@@ -16,23 +16,40 @@ pub(crate) struct Rules {
 }
 
 impl Rules {
-    /// Why a send was refused.
-    #[cold]
-    pub(super) fn blame(&self, to: LpId, time: Time, delay: Time, sends: usize) -> Cause {
+    /// Checks in full a send by the event `parent` that is out of the ordinary, and makes room for
+    /// it in `sends`. Returns its step.
+    #[inline(never)]
+    pub(super) fn admit<E>(
+        &self,
+        parent: Key,
+        to: LpId,
+        time: Time,
+        delay: Time,
+        count: u64,
+        sends: &mut Vec<E>,
+    ) -> Result<u32, Cause> {
         if to >= self.lp_count {
-            Cause::UnknownDestination {
+            return Err(Cause::UnknownDestination {
                 to,
                 lp_count: self.lp_count,
-            }
+            });
         } else if !(delay >= 0.0 && time.is_finite()) {
-            Cause::InvalidTime { time, delay }
-        } else if sends >= self.max_sends {
-            Cause::TooManySends {
+            return Err(Cause::InvalidTime { time, delay });
+        } else if sends.len() >= self.max_sends {
+            return Err(Cause::TooManySends {
                 limit: self.max_sends,
-            }
-        } else {
-            Cause::KeyOverflow
+            });
+        } else if sends.len() == sends.capacity() {
+            // The capacity stays within the limit, so a send that fits needs no other check.
+            sends.reserve_exact(sends.len().max(16).min(self.max_sends - sends.len()));
         }
+        let step = if time == parent.time() && parent != Key::MIN {
+            parent.step().checked_add(1)
+        } else {
+            Some(0)
+        };
+        step.filter(|_| count <= Key::MAX_COUNT)
+            .ok_or(Cause::KeyOverflow)
     }
 }
 
@@ -142,6 +159,20 @@ impl<'m, M: Model> Executor<'m, M> {
     /// After a fault the LP is spoilt, and the sends are gone.
     #[inline(always)]
     pub(crate) fn execute(
+        &mut self,
+        lp: &mut Lp<M::State>,
+        me: u32,
+        key: Key,
+        payload: &M::Event,
+    ) -> bool {
+        self.execute_at::<()>(lp, me, key, payload)
+    }
+
+    /// [`execute`](Self::execute) for the hottest loops. Each names a `Site` type of its own, and so
+    /// gets its own copy of the code that catches panics, which is inlined only if it has one caller.
+    #[inline(always)]
+    #[expect(clippy::extra_unused_type_parameters)]
+    pub(crate) fn execute_at<Site>(
         &mut self,
         lp: &mut Lp<M::State>,
         me: u32,

@@ -75,6 +75,14 @@ impl Key {
         }
     }
 
+    /// `*self = self.max(other)`, as a branch, which is cheaper where it is predictable.
+    #[inline(always)]
+    pub(crate) fn raise_to(&mut self, other: Self) {
+        if other.time >= self.time && (other.time > self.time || other > *self) {
+            *self = other;
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn time(self) -> Time {
         Time::from_bits(self.time)

@@ -242,10 +242,17 @@ impl Phold {
         }
         if event.0 & CHILDLESS == 0 {
             let mark = (state.hash >> 32) as u32 & !CHILDLESS;
-            for child in 0..=self.params.fan_out {
-                self.send_on(cx, wrap(PholdEvent(mark | u32::from(child > 0))));
+            self.send_on(cx, wrap(PholdEvent(mark)));
+            if self.params.fan_out > 0 {
+                self.fan_out(cx, wrap(PholdEvent(mark | CHILDLESS)));
             }
         }
+    }
+
+    #[inline(never)]
+    fn fan_out<M: Model>(&self, cx: &mut Context<'_, M>, childless: M::Event) {
+        std::iter::repeat_n(childless, self.params.fan_out)
+            .for_each(|event| self.send_on(cx, event));
     }
 }
 

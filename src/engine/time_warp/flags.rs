@@ -125,7 +125,7 @@ impl<'f> Pool<'f> {
     pub(super) fn issue(&mut self, key: Key) -> &'f Flags {
         loop {
             if let Some(flags) = self.unused.next() {
-                self.latest = self.latest.max(key);
+                self.latest.raise_to(key);
                 return flags;
             }
             self.open_block();

@@ -142,7 +142,7 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
             self.run_safe_after_history(event)
         } else {
             self.tools
-                .run_safe(&mut self.lps[index], me, key, &event.payload.payload)
+                .run_safe::<Self>(&mut self.lps[index], me, key, &event.payload.payload)
         };
         while let Some(sent) = self.tools.executor.sends.pop() {
             self.tools.stats.remote_sends += u64::from(sent.to != me);

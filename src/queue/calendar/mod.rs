@@ -50,6 +50,11 @@ pub struct CalendarQueue<T> {
     late: BinaryHeap<Reverse<T>>,
     /// Items for the `year.count()` days after `day`.
     year: Days<T>,
+    /// Items for later than `day` that have not been filed yet. Filing them in a batch keeps the
+    /// stores to unpredictable places, which stall later loads, out of the caller's loop.
+    unfiled: Vec<T>,
+    /// The position from which an item is surely later than `day`, or NaN if that cannot be told.
+    tomorrow: f64,
     /// Items that lay beyond the year when they were pushed. All are later than `day`.
     far: BinaryHeap<Reverse<T>>,
     day: i64,
@@ -57,6 +62,7 @@ pub struct CalendarQueue<T> {
     scale: Scale,
     /// The length that `scale` and `year` were chosen for.
     fitted_len: usize,
+    per_day: usize,
     waste: Waste,
     unsorted: Vec<T>,
     sorter: Sorter,
@@ -75,11 +81,14 @@ impl<T: Timed> CalendarQueue<T> {
             today: Vec::new(),
             late: BinaryHeap::new(),
             year: Days::new(16, 0),
+            unfiled: Vec::new(),
+            tomorrow: 1.0,
             far: BinaryHeap::new(),
             day: 0,
             len: 0,
             scale: Scale::UNIT,
             fitted_len: 0,
+            per_day: items_per_day(0),
             waste: Waste::new(),
             unsorted: Vec::new(),
             sorter: Sorter::default(),
@@ -99,13 +108,13 @@ impl<T: Timed> CalendarQueue<T> {
     /// Adds an item.
     #[inline(always)]
     pub fn push(&mut self, item: T) {
-        let day = self.scale.day(item.time());
         self.len += 1;
-        if self.in_year(day) {
-            self.year.push(day, item);
+        if self.scale.position(item.time()) >= self.tomorrow
+            && self.unfiled.len() < self.unfiled.capacity()
+        {
+            self.unfiled.push(item);
         } else {
-            self.push_to_heap(day, item);
-            self.charge_heap_push();
+            self.push_at_once(item);
         }
     }
 
@@ -142,7 +151,11 @@ impl<T: Timed> CalendarQueue<T> {
     /// The items, in no particular order.
     pub fn iter(&self) -> impl Iterator<Item = &T> {
         let heaps = self.late.iter().chain(&self.far).map(|item| &item.0);
-        self.today.iter().chain(heaps).chain(self.year.iter())
+        self.today
+            .iter()
+            .chain(&self.unfiled)
+            .chain(heaps)
+            .chain(self.year.iter())
     }
 
     /// The items, in no particular order.
@@ -156,27 +169,51 @@ impl<T: Timed> CalendarQueue<T> {
         self.today.get(self.today.len().wrapping_sub(skipped + 1))
     }
 
-    #[inline(always)]
-    fn in_year(&self, day: i64) -> bool {
-        ((day - self.day - 1) as u64) < self.year.count() as u64
-    }
-
     #[inline(never)]
-    fn push_to_heap(&mut self, day: i64, item: T) {
-        let heap = if day <= self.day {
-            &mut self.late
-        } else {
-            &mut self.far
-        };
-        heap.push(Reverse(item));
-    }
-
-    #[cold]
-    fn charge_heap_push(&mut self) {
-        self.waste.add(Waste::HEAP_PUSH);
+    fn push_at_once(&mut self, item: T) {
+        self.file([item]);
+        if self.unfiled.len() == self.unfiled.capacity() {
+            self.file_batch();
+            self.unfiled.reserve_exact(2 * self.per_day);
+        }
         if self.waste.calls_for_refit(self.len) {
             self.refit();
         }
+    }
+
+    /// Moves items that are counted in `len` to where they belong.
+    #[inline]
+    fn file(&mut self, items: impl IntoIterator<Item = T>) {
+        let (scale, first_day) = (self.scale, self.day + 1);
+        for item in items {
+            let day = scale.day(item.time());
+            if ((day - first_day) as u64) < self.year.count() as u64 {
+                self.year.push(day, item);
+            } else {
+                self.waste.add(Waste::HEAP_PUSH);
+                let heap = if day < first_day {
+                    &mut self.late
+                } else {
+                    &mut self.far
+                };
+                heap.push(Reverse(item));
+            }
+        }
+    }
+
+    fn file_batch(&mut self) {
+        let mut unfiled = std::mem::take(&mut self.unfiled);
+        self.file(unfiled.drain(..));
+        self.unfiled = unfiled;
+    }
+
+    fn turn_to(&mut self, day: i64) {
+        self.day = day;
+        self.tomorrow = if day < 1 << f64::MANTISSA_DIGITS {
+            (day + 1) as f64
+        } else {
+            f64::NAN
+        };
     }
 
     #[inline(never)]
@@ -203,6 +240,7 @@ impl<T: Timed> CalendarQueue<T> {
         if self.len == 0 {
             return;
         }
+        self.file_batch();
         let resized = self.len > 2 * self.fitted_len + 16 || self.len + 16 < self.fitted_len / 4;
         if resized || self.waste.calls_for_refit(self.len) {
             self.refit();
@@ -223,13 +261,14 @@ impl<T: Timed> CalendarQueue<T> {
                 self.unsorted.extend(self.far.pop().map(|item| item.0));
             }
         }
+        self.turn_to(self.day);
         if self.len > CACHED_ITEMS {
             self.year.prefetch(self.day + 1);
         }
 
         let count = self.unsorted.len();
         self.waste
-            .add(Waste::DAY + 2 * count.saturating_sub(8 * items_per_day(self.len)));
+            .add(Waste::DAY + 2 * count.saturating_sub(8 * self.per_day));
         self.waste.excuse(count);
         let (scale, start) = (self.scale, self.day as f64);
         self.sorter
@@ -241,6 +280,7 @@ impl<T: Timed> CalendarQueue<T> {
     fn take_all(&mut self) -> Vec<T> {
         let mut items = std::mem::take(&mut self.today);
         items.reserve_exact(self.len - items.len());
+        items.append(&mut self.unfiled);
         for heap in [&mut self.late, &mut self.far] {
             items.extend(std::mem::take(heap).into_iter().map(|item| item.0));
         }
@@ -261,24 +301,16 @@ impl<T: Timed> CalendarQueue<T> {
     fn load(&mut self, mut items: Vec<T>) {
         let per_day = items_per_day(items.len());
         let scale = self.scale.refit(&mut items, per_day);
-        self.waste.refitted(self.scale, scale);
-        self.scale = scale;
-        self.day = 0;
-        self.fitted_len = items.len();
+        let old = std::mem::replace(&mut self.scale, scale);
+        self.turn_to(0);
+        (self.len, self.fitted_len, self.per_day) = (items.len(), items.len(), per_day);
         // Eight times the mean delay: one exponential delay in 3,000 is longer.
         self.year = Days::new(
             (8 * items.len() / per_day).max(16).next_power_of_two(),
             items.len(),
         );
-        for item in items {
-            let day = scale.day(item.time());
-            self.len += 1;
-            if self.in_year(day) {
-                self.year.push(day, item)
-            } else {
-                self.push_to_heap(day, item)
-            }
-        }
+        self.file(items);
+        self.waste.refitted(old, scale);
     }
 }
 

@@ -64,15 +64,18 @@ impl Sorter {
         self.bins.clear();
         self.bins.resize(bin_count, 0);
         let bins = &mut self.bins[..];
-        let (scale, mut highest) = (bin_count as f64, 0);
+        let scale = bin_count as f64;
+        let bin =
+            |item| (super::scale::floor(position(item) * scale) as usize).min(bin_count - 1) as u32;
         self.places.clear();
-        self.places.extend(items.iter().map(|item| {
-            let bin = (super::scale::floor(position(item) * scale) as usize).min(bin_count - 1);
-            let rank = bins[bin];
-            bins[bin] += 1;
-            highest = highest.max(rank);
-            (bin as u32, rank)
-        }));
+        self.places.extend(items.iter().map(|item| (bin(item), 0)));
+        // A loop of its own, so that no count waits for the arithmetic of the one before.
+        let mut highest = 0;
+        for (bin, rank) in &mut self.places {
+            *rank = bins[*bin as usize];
+            bins[*bin as usize] += 1;
+            highest = highest.max(*rank);
+        }
         highest
     }
 }
