@@ -1,4 +1,203 @@
-//! Parallel discrete event simulation.
+//! xwarp runs discrete event simulations in parallel, even when an event takes only a microsecond.
+//! You write a model once, in safe Rust and with no reverse handler. Every engine, on any number of
+//! threads, then gives the same result bit for bit.
+//!
+//! # A first model
+//!
+//! A model is a fixed number of *logical processes* (LPs). Each owns a state, and they affect each
+//! other only by sending events into the future. Here parcels travel round a ring of depots:
+//!
+//! ```
+//! use xwarp::rand::Rng;
+//! use xwarp::{Config, Context, Engine, Model, Simulation};
+//!
+//! struct Depots {
+//!     count: usize,
+//! }
+//!
+//! impl Model for Depots {
+//!     type State = u64; // the weight that a depot has handled
+//!     type Event = u64; // a parcel's weight
+//!     type Output = ();
+//!
+//!     fn lp_count(&self) -> usize {
+//!         self.count
+//!     }
+//!
+//!     fn init(&self, cx: &mut Context<'_, Self>) -> u64 {
+//!         let weight = cx.rng().random_range(1..10);
+//!         cx.send(cx.me(), 0.0, weight);
+//!         0
+//!     }
+//!
+//!     fn handle(&self, handled: &mut u64, &weight: &u64, cx: &mut Context<'_, Self>) {
+//!         *handled += weight;
+//!         let journey = cx.rng().random_range(1.0..3.0);
+//!         cx.send((cx.me() + 1) % self.count, journey, weight);
+//!     }
+//!
+//!     // No journey is shorter than this. Saying so is optional, and makes parallel runs faster.
+//!     fn lookahead(&self) -> f64 {
+//!         1.0
+//!     }
+//! }
+//!
+//! let mut results = Vec::new();
+//! for &engine in Engine::ALL {
+//!     let mut sim = Simulation::new(Depots { count: 100 }, 42)?;
+//!     let report = sim.run(&Config::new().engine(engine).threads(2).until(500.0))?;
+//!     results.push((report.committed, sim.states().copied().collect::<Vec<_>>()));
+//! }
+//! assert!(results.iter().all(|result| *result == results[0]));
+//! # Ok::<(), xwarp::Error>(())
+//! ```
+//!
+//! # Timers, output and stopping
+//!
+//! [`Context::schedule`] sets a timer that can be cancelled, [`Context::emit`] streams results out
+//! in event order, and [`Context::stop`] ends the run. This watchdog hears five heartbeats, and
+//! raises the alarm when the sixth is overdue:
+//!
+//! ```
+//! use xwarp::{Config, Context, Model, Simulation, StopReason, Timer};
+//!
+//! struct Watchdog;
+//!
+//! #[derive(Clone)]
+//! enum Event {
+//!     Heartbeat,
+//!     Overdue,
+//! }
+//!
+//! impl Model for Watchdog {
+//!     type State = Timer;
+//!     type Event = Event;
+//!     type Output = &'static str;
+//!
+//!     fn lp_count(&self) -> usize {
+//!         1
+//!     }
+//!
+//!     fn init(&self, cx: &mut Context<'_, Self>) -> Timer {
+//!         for beat in 1..=5 {
+//!             cx.send_at(0, f64::from(beat), Event::Heartbeat);
+//!         }
+//!         cx.schedule(1.5, Event::Overdue)
+//!     }
+//!
+//!     fn handle(&self, timer: &mut Timer, event: &Event, cx: &mut Context<'_, Self>) {
+//!         match event {
+//!             Event::Heartbeat => {
+//!                 cx.cancel(*timer);
+//!                 *timer = cx.schedule(1.5, Event::Overdue);
+//!             }
+//!             Event::Overdue => {
+//!                 cx.emit("alarm");
+//!                 cx.stop();
+//!             }
+//!         }
+//!     }
+//! }
+//!
+//! let mut log = Vec::new();
+//! let mut sim = Simulation::new(Watchdog, 0)?;
+//! let report = sim.run_with(&Config::new(), |time, _lp, text| log.push((time, text)))?;
+//! assert_eq!(log, [(6.5, "alarm")]);
+//! assert_eq!((report.stop_reason, report.committed), (StopReason::Stopped, 6));
+//! # Ok::<(), xwarp::Error>(())
+//! ```
+//!
+//! # The order of events
+//!
+//! Events run as if one at a time, in the order of this key:
+//!
+//! 1. **time**;
+//! 2. **step**: one more than the parent's if the event has its parent's time, and otherwise 0, so
+//!    a cause always precedes its effect;
+//! 3. [**priority**](Model::priority), lowest first;
+//! 4. the **sender**'s number;
+//! 5. the order in which the sender sent them.
+//!
+//! No two events have the same key, so nothing is left to the scheduler.
+//!
+//! # What a handler may not do
+//!
+//! A parallel engine runs events before it knows that their turn has come, and undoes them if it
+//! had not. So a handler may run more than once for an event, or on a state that never really
+//! arises. It may change its state and use its [`Context`], and nothing else. It may not:
+//!
+//! - read anything that changes: a global, a clock, a file, or a random generator other than
+//!   [`Context::rng`];
+//! - depend on the order of a `HashMap`, or on an address (a `BTreeMap` is fine);
+//! - write anywhere but to its state: print with [`Context::emit`], or mark the event as
+//!   [irreversible](Model::irreversible);
+//! - keep shared mutable data, such as an `Arc<Mutex<_>>`, in a state or an event, since a clone
+//!   must be independent of its original;
+//! - loop for ever, block or exit the process because events came in an unexpected order.
+//!
+//! It may panic. A panic in an execution that is undone leaves no trace, and one that stands
+//! becomes an [`Error::Fault`]. (With `panic = "abort"`, either ends the process.)
+//!
+//! [`Simulation::check`] runs each event twice, and names the first that behaves differently:
+//!
+//! ```
+//! use std::sync::atomic::{AtomicU64, Ordering};
+//! use xwarp::{Cause, Config, Context, Error, Model, Simulation};
+//!
+//! struct Tickets(AtomicU64);
+//!
+//! impl Model for Tickets {
+//!     // ...
+//! #   type State = u64;
+//! #   type Event = ();
+//! #   type Output = ();
+//! #   fn lp_count(&self) -> usize { 1 }
+//! #   fn init(&self, cx: &mut Context<'_, Self>) -> u64 { cx.send(0, 2.0, ()); 0 }
+//!     fn handle(&self, ticket: &mut u64, _: &(), _: &mut Context<'_, Self>) {
+//!         *ticket = self.0.fetch_add(1, Ordering::Relaxed); // wrong: a shared counter
+//!     }
+//! }
+//!
+//! let error = Simulation::new(Tickets(AtomicU64::new(0)), 0)?.check(&Config::new()).unwrap_err();
+//! assert!(matches!(error, Error::Fault { lp: 0, time: 2.0, cause: Cause::Nondeterministic(_), .. }));
+//! # Ok::<(), xwarp::Error>(())
+//! ```
+//!
+//! # Choosing an engine
+//!
+//! When in doubt, take [`Engine::Auto`], which measures.
+//!
+//! | Engine | Suits |
+//! |---|---|
+//! | [`Sequential`](Engine::Sequential) | small models with very short events, and debugging |
+//! | [`TimeWarp`](Engine::TimeWarp) | many LPs with even load, at any event length; clusters |
+//! | [`ShareEverything`](Engine::ShareEverything) | uneven or moving load, with events of a few microseconds or more |
+//! | [`Undo`](Engine::Undo) | the same, on a few threads, with small states |
+//! | [`Htm`](Engine::Htm) | the same, with large states, on a CPU with [RTM](rtm) |
+//!
+//! A simulation can change engines between runs, and the [`Report`] says how each went:
+//!
+//! ```
+//! use xwarp::models::{Phold, PholdParams};
+//! use xwarp::{Config, Engine, Simulation};
+//!
+//! let mut sim = Simulation::new(Phold::new(PholdParams::default())?, 1)?;
+//! sim.run(&Config::new().engine(Engine::Sequential).until(5.0))?;
+//! let report = sim.run(&Config::new().engine(Engine::Auto).until(10.0))?;
+//! println!("{:.0} events/s, {:.0}% kept", report.events_per_second(), 100.0 * report.efficiency());
+//! assert!(report.least_delay.unwrap() >= 0.005); // the lookahead that could be declared
+//! # Ok::<(), xwarp::Error>(())
+//! ```
+//!
+//! # Features
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `cli` (default) | the `xwarp` command, and `serde` |
+//! | `serde` | snapshots: `Simulation::save` and `Simulation::load` |
+//! | `mpi` | the `cluster` module: Time Warp across MPI ranks |
+//!
+//! With `default-features = false` the library has none of these, and few dependencies.
 
 #![cfg_attr(xwarp_rtm_unstable, feature(stdarch_x86_rtm, rtm_target_feature))]
 
