@@ -1,0 +1,72 @@
+//! `xwarp doctor`: whether RTM works here.
+
+use serde_json::{Value, json};
+use xwarp::rtm::{self, Status};
+
+use crate::failure::Result;
+use crate::{console, table};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+/// What a measurement should be read with.
+pub struct Machine {
+    pub cpu: String,
+    /// The CPUs that this process may use.
+    pub cpus: usize,
+    pub rtm: Status,
+}
+
+impl Machine {
+    pub fn examine() -> Self {
+        Self {
+            cpu: rtm::cpu_name(),
+            cpus: std::thread::available_parallelism().map_or(1, usize::from),
+            rtm: rtm::status(),
+        }
+    }
+
+    pub fn facts(&self) -> Vec<(&'static str, String)> {
+        let rtm = if self.rtm.is_working() {
+            "works".into()
+        } else {
+            format!("not available: {}", self.rtm)
+        };
+        vec![
+            ("CPU", self.cpu.clone()),
+            ("usable CPUs", self.cpus.to_string()),
+            ("RTM", rtm),
+        ]
+    }
+
+    pub fn json(&self) -> Value {
+        json!({
+            "rtm": self.rtm.is_working(),
+            "rtm_status": self.rtm.name(),
+            "cpu": self.cpu,
+            "cpus": self.cpus,
+            "version": env!("CARGO_PKG_VERSION"),
+        })
+    }
+}
+
+pub fn main(args: &Args) -> Result {
+    let machine = Machine::examine();
+    let advice = machine.rtm.advice();
+    if args.json {
+        let mut object = machine.json();
+        object["reason"] = machine.rtm.to_string().into();
+        object["advice"] = advice.into();
+        return console::print(object);
+    }
+    let mut facts = machine.facts();
+    if !machine.rtm.is_working() {
+        facts.push(("htm engine", "falls back to share-everything".into()));
+    }
+    let advice = advice.replace(". ", ".\n");
+    console::print(format_args!("{}\n\n{advice}", table::facts(&facts)))
+}

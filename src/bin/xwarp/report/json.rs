@@ -1,0 +1,66 @@
+//! The report for programs.
+
+use serde_json::{Value, json};
+use xwarp::{HtmStats, Phase, WorkerStats};
+
+use super::{Summary, by_cause};
+use crate::units;
+
+pub fn render(summary: &Summary) -> Value {
+    let Summary { model, report, .. } = summary;
+    json!({
+        "model": model.name,
+        "parameters": model.parameters,
+        "grain_ns": model.grain.as_nanos() as u64,
+        "engine": report.engine.name(),
+        "fallback": report.fallback.map(|reason| reason.to_string()),
+        "threads": report.threads,
+        "seed": summary.seed,
+        "until": summary.until,
+        "checked": summary.checked,
+        "stop_reason": report.stop_reason.to_string(),
+        "end_time": report.end_time,
+        "committed": report.committed,
+        "executed": report.executed,
+        "rolled_back": report.rolled_back,
+        "coasted": report.coasted,
+        "wall_seconds": report.wall.as_secs_f64(),
+        "events_per_second": report.events_per_second(),
+        "efficiency": report.efficiency(),
+        "transaction_share": report.transaction_share(),
+        "least_delay": report.least_delay,
+        "digest": units::digest(summary.digest),
+        "htm": report.htm.map(htm),
+        "workers": Value::from_iter(report.workers.iter().map(worker)),
+        "phases": Value::from_iter(report.phases.iter().map(phase)),
+    })
+}
+
+pub fn htm(stats: HtmStats) -> Value {
+    json!({
+        "commits": stats.commits,
+        "aborts": Value::from_iter(by_cause(stats.aborts)),
+        "alpha": stats.alpha,
+    })
+}
+
+fn worker(stats: &WorkerStats) -> Value {
+    json!({
+        "executed": stats.executed,
+        "speculated": stats.speculated,
+        "rolled_back": stats.rolled_back,
+        "rollbacks": stats.rollbacks,
+        "coasted": stats.coasted,
+        "annihilated": stats.annihilated,
+        "remote_sends": stats.remote_sends,
+        "waiting_seconds": stats.waiting.as_secs_f64(),
+    })
+}
+
+fn phase(phase: &Phase) -> Value {
+    json!({
+        "engine": phase.engine.name(),
+        "wall_seconds": phase.wall.as_secs_f64(),
+        "committed": phase.committed,
+    })
+}

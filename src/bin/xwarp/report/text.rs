@@ -1,0 +1,162 @@
+//! The report for people.
+
+use xwarp::{Engine, Fallback, HtmStats, Report, StopReason};
+
+use super::{Summary, by_cause};
+use crate::table::{facts, table};
+use crate::units::{self, count, duration, percent};
+
+type Facts = Vec<(&'static str, String)>;
+
+pub fn render(summary: &Summary) -> String {
+    let Summary { model, report, .. } = summary;
+    let title = format!(
+        "{}, grain {}, seed {}",
+        model.title,
+        duration(model.grain),
+        summary.seed
+    );
+    let mut lines = course(summary);
+    lines.extend(work(report));
+    lines.extend(report.htm.into_iter().flat_map(transactions));
+    if let Some(delay) = report.least_delay {
+        let delay = units::number(delay, 6);
+        lines.push(("least delay", format!("{delay} from one LP to another")));
+    }
+    if summary.checked {
+        lines.push(("check", "passed: each event behaved the same twice".into()));
+    }
+    lines.push(("digest", units::digest(summary.digest)));
+
+    let mut sections = vec![title, facts(&lines)];
+    if report.engine == Engine::Auto || report.phases.len() > 1 {
+        sections.push(phases(report));
+    }
+    if report.workers.len() > 1 {
+        sections.push(workers(report));
+    }
+    sections.join("\n\n")
+}
+
+/// What ran, and how far.
+fn course(summary: &Summary) -> Facts {
+    let report = &summary.report;
+    let mut lines = vec![("engine", report.engine.to_string())];
+    lines.extend(report.fallback.map(|reason| match reason {
+        Fallback::NoRtm(_) => (
+            "fallback",
+            format!("from htm: {reason} (see `xwarp doctor`)"),
+        ),
+        _ => ("fallback", format!("from htm in mid-run: {reason}")),
+    }));
+    let stop = report.stop_reason;
+    let stop = match stop {
+        StopReason::Until => format!("{stop} {}", units::time(summary.until)),
+        StopReason::Exhausted => format!("{stop}: no event is left"),
+        StopReason::Stopped => format!("{stop} by the model"),
+        _ => stop.to_string(),
+    };
+    lines.extend([
+        ("threads", report.threads.to_string()),
+        ("stop reason", stop),
+        ("end time", units::time(report.end_time)),
+    ]);
+    lines
+}
+
+fn work(report: &Report) -> Facts {
+    let share = report.transaction_share();
+    let committed = format!(
+        "{} events: {} plainly, {} in transactions",
+        count(report.committed),
+        percent(1.0 - share),
+        percent(share)
+    );
+    let executed = format!(
+        "{} events: {} rolled back; {} more coasted",
+        count(report.executed),
+        count(report.rolled_back),
+        count(report.coasted)
+    );
+    let rate = format!("{} events/s", units::rate(report.events_per_second()));
+    vec![
+        ("committed", committed),
+        ("executed", executed),
+        ("efficiency", percent(report.efficiency())),
+        ("wall time", duration(report.wall)),
+        ("rate", rate),
+    ]
+}
+
+fn transactions(htm: HtmStats) -> Facts {
+    let causes = by_cause(htm.aborts)
+        .map(|(cause, aborts)| format!("{} {}", count(aborts), cause.replace('_', " ")));
+    let (commits, aborts) = (count(htm.commits), count(htm.aborts.total()));
+    vec![
+        (
+            "transactions",
+            format!("{commits} committed, {aborts} aborted"),
+        ),
+        ("aborts", causes.join(", ")),
+        ("alpha", format!("{:.2}", htm.alpha)),
+    ]
+}
+
+fn phases(report: &Report) -> String {
+    let rows = report.phases.iter().map(|phase| {
+        vec![
+            phase.engine.to_string(),
+            duration(phase.wall),
+            count(phase.committed),
+            units::rate(phase.committed as f64 / phase.wall.as_secs_f64()),
+        ]
+    });
+    table(&["ran on", "for", "committed", "events/s"], 1, rows)
+}
+
+fn workers(report: &Report) -> String {
+    let header = [
+        "worker",
+        "executed",
+        "speculated",
+        "rolled back",
+        "rollbacks",
+        "remote sends",
+        "waiting",
+    ];
+    let rows = report.workers.iter().enumerate().map(|(index, worker)| {
+        vec![
+            index.to_string(),
+            count(worker.executed),
+            count(worker.speculated),
+            count(worker.rolled_back),
+            count(worker.rollbacks),
+            count(worker.remote_sends),
+            percent(worker.waiting.div_duration_f64(report.wall)),
+        ]
+    });
+    table(&header, 1, rows)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn transactions_are_shown_by_cause() {
+        let mut htm = HtmStats::default();
+        (htm.commits, htm.alpha) = (5000, 0.25);
+        (htm.aborts.too_early, htm.aborts.conflict) = (1000, 200);
+        (htm.aborts.capacity, htm.aborts.other) = (30, 4);
+        assert_eq!(
+            facts(&transactions(htm)),
+            "transactions  5,000 committed, 1,234 aborted\n\
+             aborts        1,000 too early, 200 conflict, 30 capacity, 4 other\n\
+             alpha         0.25"
+        );
+        assert_eq!(
+            super::super::json::htm(htm).to_string(),
+            r#"{"commits":5000,"aborts":{"too_early":1000,"conflict":200,"capacity":30,"other":4},"alpha":0.25}"#
+        );
+    }
+}
