@@ -214,6 +214,8 @@ pub use {rand, rand_distr};
 
 pub use crate::engine::{HtmStats, WorkerStats};
 pub use crate::model::{Cause, Context, LpId, LpRng, Model, Time, Timer};
+#[cfg(feature = "mpi")]
+pub use crate::simulation::cluster;
 pub use crate::simulation::{
     Config, Engine, Error, Fallback, InterruptHandle, Phase, Progress, Report, Simulation,
     StopReason, limits,

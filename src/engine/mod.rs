@@ -23,6 +23,8 @@ use std::time::Duration;
 
 pub(crate) use self::ledger::{Deliver, Ledger};
 pub use self::stats::{HtmStats, WorkerStats};
+#[cfg(feature = "mpi")]
+pub(crate) use self::waiting::Waiter;
 pub(crate) use self::world::{Pending, World};
 use crate::model::{Executor, Key, Model, Rules, Time};
 

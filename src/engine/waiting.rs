@@ -11,7 +11,7 @@ const YIELD: Duration = Duration::from_millis(2);
 const SLEEP: Duration = Duration::from_micros(50);
 
 #[derive(Default)]
-pub(super) struct Waiter {
+pub(crate) struct Waiter {
     /// When the current wait began, and when it last saw a sign of life.
     since: Option<(Instant, Instant)>,
     total: Duration,
@@ -20,7 +20,7 @@ pub(super) struct Waiter {
 
 impl Waiter {
     /// Lets a moment pass.
-    pub(super) fn wait(&mut self) {
+    pub(crate) fn wait(&mut self) {
         let now = Instant::now();
         let quiet = now - self.since.get_or_insert((now, now)).1;
         if quiet < SPIN && !self.shares_core {

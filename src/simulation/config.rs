@@ -89,7 +89,7 @@ type ProgressCallback = Arc<dyn Fn(Progress) + Send + Sync>;
 #[must_use]
 pub struct Config {
     pub(super) engine: Engine,
-    threads: Option<usize>,
+    pub(super) threads: Option<usize>,
     pub(super) until: Time,
     pub(super) max_pending: Option<usize>,
     pub(super) wall_limit: Option<Duration>,

@@ -27,6 +27,14 @@ const LEAST_MAX_SENDS: usize = 1 << 16;
 pub(super) trait Ranks<E>: Network<E> {
     /// Called on every rank at once. Returns the standings of all, in rank order.
     fn gather(&self, own: Standing) -> Vec<Standing>;
+
+    /// Whether the outputs that this rank keeps call for an end to a leg that took `setup` to start
+    /// and has been `busy` since.
+    fn outputs_are_due(&self, setup: Duration, busy: Duration) -> bool;
+
+    /// Called on every rank at once, when all ledgers have released the same events. Hands their
+    /// outputs to the user, and returns the same result on all ranks.
+    fn deliver_outputs(&self) -> Result<(), Error>;
 }
 
 /// An engine that runs on the caller's thread.
@@ -170,6 +178,9 @@ impl<M: Model> Driver<'_, '_, '_, M> {
                 .release(fault.as_ref().map_or(*next, |fault| fault.key.min(*next)));
             *least_delay = least_delay.min(driver.ledger.least_delay());
         });
+        if let (Venue::Cluster(ranks), None) = (&self.venue, &self.standing.failure) {
+            self.standing.failure = ranks.deliver_outputs().err();
+        }
     }
 
     /// Takes a step that may run the user's code, and then agrees with the other ranks.
@@ -228,14 +239,19 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         };
         let (watch, world) = (&mut self.watch, &mut self.sim.world);
         let (finishing, committed) = (self.standing.is_finishing(), self.report.committed);
+        let started = Instant::now();
         let mut watch = |pulse: Pulse| -> Option<Duration> {
             let wait = watch.look(pulse.time, committed + pulse.events);
             if !finishing && watch.pause().is_some() {
                 return None;
             }
+            if let Venue::Cluster(ranks) = self.venue
+                && ranks.outputs_are_due(started.elapsed().saturating_sub(pulse.busy), pulse.busy)
+            {
+                return None;
+            }
             slice.map_or(Some(wait), |slice| Some(wait.min(slice.left(pulse)?)))
         };
-        let started = Instant::now();
         let outcome = panics::contain(|| match (engine, &self.venue, self.hardware) {
             (_, Venue::Serial(run), _) => Ok(run(&job, world, &mut watch)),
             (_, Venue::Cluster(ranks), _) => time_warp::run(&job, world, &mut watch, Some(*ranks)),

@@ -62,11 +62,6 @@ pub enum Error {
         /// The bytes that are left.
         spare: usize,
     },
-    /// [`Config::require_rtm`](super::Config::require_rtm) forbade a fallback. The simulation can
-    /// be run on without it.
-    #[error("RTM is required (--require-rtm), but {0}")]
-    #[cfg_attr(feature = "mpi", serde(skip))]
-    RtmUnavailable(Fallback),
     /// Something other than a handler or an init panicked: a `Clone`, a `Drop` or a callback.
     #[error("a panic ended the run: {0}")]
     Panic(String),
@@ -75,6 +70,16 @@ pub enum Error {
         "cannot start a worker, so use fewer threads (--threads) or raise the limit on memory or processes: {0}"
     )]
     Spawn(String),
+    /// A value could not be encoded for another MPI rank, or decoded there. If that ends a run,
+    /// every further run returns the same error.
+    #[error("{0}")]
+    Transfer(String),
+    /// [`Config::require_rtm`](super::Config::require_rtm) forbade a fallback. The simulation can
+    /// be run on without it.
+    #[error("RTM is required (--require-rtm), but {0}")]
+    // Keep this last: serde numbers the variants after a skipped one differently when it reads.
+    #[cfg_attr(feature = "mpi", serde(skip))]
+    RtmUnavailable(Fallback),
 }
 
 impl From<Fault> for Error {

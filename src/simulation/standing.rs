@@ -35,7 +35,8 @@ impl Standing {
             .min_by_key(|fault| fault.key);
     }
 
-    /// The standing of two ranks together.
+    /// The standing of two ranks together. As in one process, an error comes before an interrupt,
+    /// and that before the wall limit.
     pub(super) fn merge(mut self, other: Self) -> Self {
         self.note_fault(other.fault);
         Self {
@@ -49,7 +50,7 @@ impl Standing {
                 .cut_short
                 .into_iter()
                 .chain(other.cut_short)
-                .min_by_key(Result::is_ok),
+                .min_by_key(|ending| (ending.is_ok(), *ending != Ok(StopReason::Interrupted))),
             failure: self.failure.or(other.failure),
         }
     }

@@ -1,0 +1,297 @@
+//! Moves bytes between ranks. Every call into MPI after start-up is made here.
+//!
+//! No blocking MPI call is used: those spin, and ranks may outnumber cores.
+
+use std::collections::VecDeque;
+use std::ffi::c_int;
+use std::mem::MaybeUninit;
+
+use mpi::ffi::{self, MPI_Request, MPI_Status};
+use mpi::raw::AsRaw;
+use mpi::topology::{Communicator, SimpleCommunicator};
+
+use crate::engine::Waiter;
+
+/// A message travels in pieces of this size and ends with a shorter one, which may be empty. A
+/// receive can thus be posted before the length is known, and no count outgrows a C `int`.
+const PIECE: usize = 1 << 20;
+/// Sent buffers that are kept for the next messages.
+const SPARES: usize = 32;
+
+/// Messages from one rank to another stay in order within a lane.
+#[derive(Clone, Copy)]
+pub(super) enum Lane {
+    /// Read by [`Link::poll`], from whichever rank.
+    Stream,
+    /// Read by [`Link::receive`], from a named rank.
+    Direct,
+}
+
+/// A private communicator with its sends and receives under way.
+///
+/// MPI may be reading and writing the buffers at any time, so a link is either
+/// [closed](Self::close) or leaked, and never just dropped.
+pub(super) struct Link {
+    communicator: SimpleCommunicator,
+    /// Unfinished sends, oldest first, each with the buffer that it reads.
+    sending: VecDeque<(MPI_Request, Vec<u8>)>,
+    spares: Vec<Vec<u8>>,
+    /// The receive that is writing to `landing`, if one is posted.
+    receiving: Option<MPI_Request>,
+    landing: Vec<u8>,
+    /// For each rank, the pieces so far of a long message on the stream.
+    partial: Vec<Vec<u8>>,
+}
+
+// SAFETY: MPI handles belong to the process. `new` requires a threading level at which any thread
+// may use them, one at a time, and all calls that reach the network take `&mut self`.
+unsafe impl Send for Link {}
+
+impl Link {
+    /// Called on every rank at once.
+    ///
+    /// # Safety
+    ///
+    /// MPI must be initialised with at least `MPI_THREAD_SERIALIZED`, and the process must have no
+    /// other link.
+    pub(super) unsafe fn new() -> Self {
+        let communicator = SimpleCommunicator::world().duplicate();
+        Self {
+            sending: VecDeque::new(),
+            spares: Vec::new(),
+            receiving: None,
+            landing: vec![0; PIECE],
+            partial: vec![Vec::new(); communicator.size() as usize],
+            communicator,
+        }
+    }
+
+    /// This process's rank, and the number of ranks.
+    pub(super) fn place(&mut self) -> (usize, usize) {
+        (self.communicator.rank() as usize, self.partial.len())
+    }
+
+    /// Starts sending `message`, and leaves an empty buffer in its place.
+    pub(super) fn send(&mut self, rank: usize, lane: Lane, message: &mut Vec<u8>) {
+        self.reap();
+        if message.len() < PIECE {
+            let spare = self.spares.pop().unwrap_or_default();
+            return self.send_piece(rank, lane, std::mem::replace(message, spare));
+        }
+        let message = std::mem::take(message);
+        for start in (0..=message.len()).step_by(PIECE) {
+            let end = message.len().min(start + PIECE);
+            self.send_piece(rank, lane, message[start..end].to_vec());
+        }
+    }
+
+    fn send_piece(&mut self, rank: usize, lane: Lane, piece: Vec<u8>) {
+        // SAFETY: `sending` keeps the bytes, unchanged, until the request has completed.
+        let request = start(|request| unsafe {
+            ffi::MPI_Isend(
+                piece.as_ptr().cast(),
+                piece.len() as c_int,
+                ffi::RSMPI_UINT8_T,
+                rank as c_int,
+                lane as c_int,
+                self.communicator.as_raw(),
+                request,
+            )
+        });
+        self.sending.push_back((request, piece));
+    }
+
+    /// Takes back the buffers of finished sends. Returns whether all sends have finished.
+    fn reap(&mut self) -> bool {
+        while let Some((request, _)) = self.sending.front_mut() {
+            if test(request).is_none() {
+                return false;
+            }
+            if let Some((_, mut buffer)) = self.sending.pop_front()
+                && self.spares.len() < SPARES
+                && buffer.capacity() < PIECE
+            {
+                buffer.clear();
+                self.spares.push(buffer);
+            }
+        }
+        true
+    }
+
+    /// Waits for all sends to finish. Their receivers must be receiving.
+    pub(super) fn flush(&mut self) {
+        wait_for(|| self.reap().then_some(()));
+    }
+
+    /// Passes each message that has come on the stream to `read`.
+    pub(super) fn poll(&mut self, mut read: impl FnMut(&[u8])) {
+        loop {
+            // SAFETY: `landing` has `PIECE` bytes, and is not read, written or freed until the
+            // request has completed.
+            let request = self.receiving.get_or_insert_with(|| unsafe {
+                start_receive(
+                    &self.communicator,
+                    ffi::RSMPI_ANY_SOURCE,
+                    Lane::Stream,
+                    self.landing.as_mut_ptr(),
+                )
+            });
+            let Some(status) = test(request) else {
+                return;
+            };
+            self.receiving = None;
+            let piece = &self.landing[..length(&status)];
+            let partial = &mut self.partial[status.MPI_SOURCE as usize];
+            if partial.is_empty() && piece.len() < PIECE {
+                read(piece);
+            } else {
+                partial.extend_from_slice(piece);
+                if piece.len() < PIECE {
+                    read(&std::mem::take(partial));
+                }
+            }
+        }
+    }
+
+    /// Waits for the next direct message from `rank`.
+    pub(super) fn receive(&mut self, rank: usize) -> Vec<u8> {
+        let mut message = Vec::new();
+        loop {
+            message.reserve(PIECE);
+            let room = message.spare_capacity_mut().as_mut_ptr().cast();
+            // SAFETY: there is room for `PIECE` bytes, and the request completes just below.
+            let mut request =
+                unsafe { start_receive(&self.communicator, rank as c_int, Lane::Direct, room) };
+            let length = length(&wait_for(|| test(&mut request)));
+            // SAFETY: MPI has written that many bytes.
+            unsafe { message.set_len(message.len() + length) };
+            if length < PIECE {
+                message.shrink_to_fit();
+                return message;
+            }
+        }
+    }
+
+    /// Called on every rank at once. Returns the short messages of all, joined in rank order.
+    pub(super) fn all_gather(&mut self, own: &[u8]) -> Vec<u8> {
+        let communicator = self.communicator.as_raw();
+        let fit = |length: usize| c_int::try_from(length).expect("the messages are short");
+        let own_length = fit(own.len());
+        let mut lengths: Vec<c_int> = vec![0; self.partial.len()];
+        // SAFETY: `lengths` has room for one `int` from each rank, and the request completes while
+        // both buffers live.
+        let mut request = start(|request| unsafe {
+            ffi::MPI_Iallgather(
+                (&raw const own_length).cast(),
+                1,
+                ffi::RSMPI_INT32_T,
+                lengths.as_mut_ptr().cast(),
+                1,
+                ffi::RSMPI_INT32_T,
+                communicator,
+                request,
+            )
+        });
+        wait_for(|| test(&mut request));
+
+        let (mut offsets, mut total) = (Vec::new(), 0);
+        for &length in &lengths {
+            offsets.push(fit(total));
+            total += length as usize;
+        }
+        let mut all = vec![0u8; total];
+        // SAFETY: `lengths` and `offsets` divide `all` among the ranks, and the request completes
+        // while all four buffers live.
+        let mut request = start(|request| unsafe {
+            ffi::MPI_Iallgatherv(
+                own.as_ptr().cast(),
+                own_length,
+                ffi::RSMPI_UINT8_T,
+                all.as_mut_ptr().cast(),
+                lengths.as_ptr(),
+                offsets.as_ptr(),
+                ffi::RSMPI_UINT8_T,
+                communicator,
+                request,
+            )
+        });
+        wait_for(|| test(&mut request));
+        all
+    }
+
+    /// Called on every rank at once, when no message is under way. Frees the communicator.
+    pub(super) fn close(mut self) {
+        self.flush();
+        if let Some(mut request) = self.receiving.take() {
+            // SAFETY: the request is active.
+            check(unsafe { ffi::MPI_Cancel(&mut request) });
+            wait_for(|| test(&mut request));
+        }
+    }
+}
+
+/// MPI ends the job on an error, unless the program has installed another handler.
+fn check(code: c_int) {
+    assert!(code == 0, "MPI failed with error code {code}");
+}
+
+/// Makes a call that starts an operation, and returns its request.
+fn start(call: impl FnOnce(*mut MPI_Request) -> c_int) -> MPI_Request {
+    // SAFETY: this reads a constant.
+    let mut request = unsafe { ffi::RSMPI_REQUEST_NULL };
+    check(call(&mut request));
+    request
+}
+
+/// # Safety
+///
+/// `room` must point to `PIECE` bytes that are left to MPI until the request has completed.
+unsafe fn start_receive(
+    communicator: &SimpleCommunicator,
+    source: c_int,
+    lane: Lane,
+    room: *mut u8,
+) -> MPI_Request {
+    // SAFETY: the caller vouches for the buffer.
+    start(|request| unsafe {
+        ffi::MPI_Irecv(
+            room.cast(),
+            PIECE as c_int,
+            ffi::RSMPI_UINT8_T,
+            source,
+            lane as c_int,
+            communicator.as_raw(),
+            request,
+        )
+    })
+}
+
+/// Lets MPI make progress, and returns the status of `request` if it has completed.
+fn test(request: &mut MPI_Request) -> Option<MPI_Status> {
+    let (mut done, mut status) = (0, MaybeUninit::zeroed());
+    // SAFETY: every request here comes from `start`. A status is all integers, so it is valid even
+    // where MPI leaves it zeroed.
+    unsafe {
+        check(ffi::MPI_Test(request, &mut done, status.as_mut_ptr()));
+        (done != 0).then(|| status.assume_init())
+    }
+}
+
+/// The number of bytes that a receive got.
+fn length(status: &MPI_Status) -> usize {
+    let mut count = 0;
+    // SAFETY: the status is that of a completed receive of bytes.
+    check(unsafe { ffi::MPI_Get_count(status, ffi::RSMPI_UINT8_T, &mut count) });
+    count as usize
+}
+
+/// Tries until there is a result, and lets others have the core meanwhile.
+pub(super) fn wait_for<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
+    let mut waiter = Waiter::default();
+    loop {
+        match attempt() {
+            Some(result) => return result,
+            None => waiter.wait(),
+        }
+    }
+}

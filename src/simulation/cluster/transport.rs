@@ -1,0 +1,141 @@
+//! Carries the batches of `time-warp` between ranks during one run.
+//!
+//! A message on the stream is a batch behind the number of its worker, or a *farewell*: the last
+//! thing that a rank sends to each other rank in a leg. The stream keeps order, so a rank that has
+//! all farewells has all batches.
+
+use std::cell::Cell;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::codec;
+use super::group::Group;
+use super::link::{Lane, Link, wait_for};
+use super::outputs::Outlet;
+use crate::engine::time_warp::{Batch, Network};
+use crate::simulation::Error;
+use crate::simulation::driver::Ranks;
+use crate::simulation::standing::Standing;
+
+/// These stand in the place of a worker's number.
+const FAREWELL: u32 = u32::MAX;
+const FAILED_FAREWELL: u32 = u32::MAX - 1;
+
+thread_local! {
+    /// Where a worker encodes a batch, before it takes the lock.
+    static DRAFT: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
+}
+
+pub(super) struct Transport<'a> {
+    group: &'a Group,
+    outlet: Option<&'a dyn Outlet>,
+    /// The farewells received in this leg. It changes under the link's lock.
+    farewells: AtomicUsize,
+    /// Whether the run has failed, here or on another rank. Batches are then dropped unread. It is
+    /// set before a later batch can pass the link's lock, so no worker sees a series with a gap.
+    failed: AtomicBool,
+    /// Why a batch could not be encoded or decoded here.
+    error: OnceLock<Error>,
+}
+
+impl<'a> Transport<'a> {
+    pub(super) fn new(group: &'a Group, outlet: Option<&'a dyn Outlet>) -> Self {
+        Self {
+            group,
+            outlet,
+            farewells: AtomicUsize::new(0),
+            failed: AtomicBool::new(false),
+            error: OnceLock::new(),
+        }
+    }
+
+    fn fail(&self, error: Error) {
+        self.error.get_or_init(|| error);
+        self.failed.store(true, Relaxed);
+    }
+
+    fn receive<'f, E: DeserializeOwned>(
+        &self,
+        link: &mut Link,
+        deliver: &mut dyn FnMut(usize, Batch<'f, E>),
+    ) {
+        link.poll(|message| {
+            let (header, body) = message
+                .split_first_chunk()
+                .expect("every message has a header");
+            match u32::from_le_bytes(*header) {
+                farewell @ (FAREWELL | FAILED_FAREWELL) => {
+                    self.farewells.fetch_add(1, Relaxed);
+                    self.failed.fetch_or(farewell == FAILED_FAREWELL, Relaxed);
+                }
+                _ if self.failed.load(Relaxed) => {}
+                worker => match codec::guard("an event", || postcard::from_bytes(body)) {
+                    Ok(batch) => deliver(worker as usize, batch),
+                    Err(error) => self.fail(error),
+                },
+            }
+        });
+    }
+}
+
+impl<E: Serialize + DeserializeOwned> Network<E> for Transport<'_> {
+    fn place(&self) -> (usize, usize) {
+        (self.group.rank, self.group.ranks)
+    }
+
+    fn send(&self, rank: usize, worker: usize, batch: &Batch<'_, E>) {
+        let mut message = DRAFT.take();
+        message.extend((worker as u32).to_le_bytes());
+        if let Err(error) = codec::guard("an event", || codec::append(&mut message, batch)) {
+            self.fail(error);
+        }
+        if !self.failed.load(Relaxed) {
+            self.group.lock().send(rank, Lane::Stream, &mut message);
+            DRAFT.set(message);
+        }
+    }
+
+    fn poll<'f>(&self, deliver: &mut dyn FnMut(usize, Batch<'f, E>)) -> bool {
+        // Whoever has the lock is polling, or will be soon, and does so for all workers.
+        if let Ok(mut link) = self.group.link.try_lock() {
+            self.receive(&mut link, deliver);
+        }
+        !self.failed.load(Relaxed)
+    }
+
+    fn finish<'f>(&self, failed: bool, deliver: &mut dyn FnMut(usize, Batch<'f, E>)) {
+        let failed = self.failed.fetch_or(failed, Relaxed) || failed;
+        let farewell = if failed { FAILED_FAREWELL } else { FAREWELL };
+        let mut link = self.group.lock();
+        for rank in self.group.others() {
+            link.send(rank, Lane::Stream, &mut farewell.to_le_bytes().to_vec());
+        }
+        wait_for(|| {
+            self.receive(&mut link, deliver);
+            (self.farewells.load(Relaxed) == self.group.ranks - 1).then_some(())
+        });
+        link.flush();
+        // The ranks share their standings before any starts a new leg, so none is counted early.
+        self.farewells.store(0, Relaxed);
+    }
+}
+
+impl<E: Serialize + DeserializeOwned> Ranks<E> for Transport<'_> {
+    fn gather(&self, mut own: Standing) -> Vec<Standing> {
+        own.failure = self.error.get().cloned().or(own.failure);
+        self.group.share(&own)
+    }
+
+    fn outputs_are_due(&self, setup: Duration, busy: Duration) -> bool {
+        self.outlet.is_some_and(|outlet| outlet.is_due(setup, busy))
+    }
+
+    fn deliver_outputs(&self) -> Result<(), Error> {
+        self.outlet
+            .map_or(Ok(()), |outlet| outlet.deliver(self.group))
+    }
+}
