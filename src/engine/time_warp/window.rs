@@ -60,7 +60,15 @@ impl Window {
             .iter()
             .rposition(|&(key, _)| key <= last)
             .map_or(0, |before| before + 1);
-        self.bursts.insert(place, (last, length));
+        // Short bursts are joined, which keeps the list short when events are slow.
+        match self
+            .bursts
+            .get_mut(place.wrapping_sub(1))
+            .filter(|(_, before)| *before < self.size / 16)
+        {
+            Some(joined) => *joined = (last, joined.1 + length),
+            None => self.bursts.insert(place, (last, length)),
+        }
         self.ahead += length;
     }
 
