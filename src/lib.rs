@@ -209,6 +209,7 @@ pub mod queue;
 pub mod rtm;
 mod simulation;
 mod sync;
+pub mod topology;
 
 pub use {rand, rand_distr};
 
