@@ -221,3 +221,5 @@ pub use crate::simulation::{
     Config, Engine, Error, Fallback, InterruptHandle, Phase, Progress, Report, Simulation,
     StopReason, limits,
 };
+#[cfg(feature = "serde")]
+pub use crate::simulation::{Persist, SnapshotProblem};

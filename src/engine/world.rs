@@ -20,7 +20,7 @@ impl<M: Model> World<M> {
         self.lps.len() + self.pending.len()
     }
 
-    fn is_cancelled(&self, event: &Event<M::Event>) -> bool {
+    pub(crate) fn is_cancelled(&self, event: &Event<M::Event>) -> bool {
         self.lps[(event.to - self.first) as usize]
             .core
             .is_cancelled(event.to, event.key)

@@ -7,7 +7,7 @@ use crate::queue::Timed;
 
 /// A model's event with its key and destination. Events compare by key alone.
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Event<E> {
     pub(crate) key: Key,
     pub(crate) to: u32,

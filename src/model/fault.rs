@@ -4,7 +4,7 @@ use super::{Key, LpId, Time};
 
 /// What a model did wrong. See [`Error::Fault`](crate::Error::Fault).
 #[derive(Clone, Debug, thiserror::Error)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum Cause {
     /// It panicked, with this message and place.
@@ -75,7 +75,7 @@ impl PartialEq for Cause {
 
 /// A cause, with the event in which it arose.
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Fault {
     pub(crate) key: Key,
     pub(crate) lp: u32,

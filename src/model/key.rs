@@ -13,6 +13,8 @@ use crate::queue::Timed;
 /// | `low` | lower half of the sender (16), the sender's send count, from 1 (48) |
 ///
 /// A key also serves as an exclusive bound: "everything before this".
+///
+/// A [`Timer`](super::Timer) is serialised as these three words, so snapshots depend on them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Key {
@@ -90,6 +92,11 @@ impl Key {
 
     pub(crate) fn step(self) -> u32 {
         (self.high >> 32) as u32
+    }
+
+    #[cfg(feature = "serde")]
+    pub(crate) fn priority(self) -> i16 {
+        ((self.high >> 16) as u16 ^ 0x8000) as i16
     }
 
     pub(crate) fn sender(self) -> u32 {

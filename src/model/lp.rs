@@ -11,7 +11,6 @@ use super::Key;
 pub type LpRng = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// The alignment keeps LPs that run on different cores off each other's cache lines.
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[repr(align(64))]
 pub(crate) struct Lp<S> {
     pub(crate) core: Core,
@@ -36,11 +35,10 @@ impl<S: Clone> Clone for Lp<S> {
 
 /// The part of an LP that the model does not define.
 #[derive(Clone, PartialEq)]
-#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Core {
-    pub(super) rng: LpRng,
+    pub(crate) rng: LpRng,
     /// The events that this LP has sent.
-    pub(super) sent: u64,
+    pub(crate) sent: u64,
     /// The send counts, ascending, of cancelled timers that are still queued. A cancel changes
     /// the LP and not the queue, so a rollback revives the timer with no further work.
     #[expect(
@@ -53,9 +51,14 @@ pub(crate) struct Core {
 impl Core {
     pub(super) fn new(seed: u64, lp: u32) -> Self {
         let mix = |word| SplitMix64::seed_from_u64(word).next_u64();
+        Self::resume(LpRng::seed_from_u64(mix(mix(seed) ^ u64::from(lp))), 0)
+    }
+
+    /// The core of an LP that has no cancelled timer in the queue.
+    pub(crate) fn resume(rng: LpRng, sent: u64) -> Self {
         Self {
-            rng: LpRng::seed_from_u64(mix(mix(seed) ^ u64::from(lp))),
-            sent: 0,
+            rng,
+            sent,
             cancelled: None,
         }
     }

@@ -14,6 +14,8 @@ pub(crate) use self::execute::{Effects, Executor, Rules};
 pub use self::fault::Cause;
 pub(crate) use self::fault::Fault;
 pub(crate) use self::key::Key;
+#[cfg(feature = "serde")]
+pub(crate) use self::lp::Core;
 pub(crate) use self::lp::Lp;
 pub use self::lp::LpRng;
 

@@ -2,6 +2,8 @@
 
 mod buffered_phold;
 mod digest;
+#[cfg(feature = "serde")]
+mod persist;
 mod phold;
 mod require;
 mod tcar;

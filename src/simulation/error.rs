@@ -70,6 +70,17 @@ pub enum Error {
         "cannot start a worker, so use fewer threads (--threads) or raise the limit on memory or processes: {0}"
     )]
     Spawn(String),
+    /// A snapshot could not be saved or loaded. The simulation and the file are as they were.
+    #[cfg(feature = "serde")]
+    #[error("snapshot {}: {problem}", path.display())]
+    #[cfg_attr(feature = "mpi", serde(skip))]
+    #[non_exhaustive]
+    Snapshot {
+        /// The file.
+        path: std::path::PathBuf,
+        /// What is wrong.
+        problem: super::SnapshotProblem,
+    },
     /// A value could not be encoded for another MPI rank, or decoded there. If that ends a run,
     /// every further run returns the same error.
     #[error("{0}")]
