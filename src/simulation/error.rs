@@ -73,7 +73,10 @@ pub enum Error {
     /// A snapshot could not be saved or loaded. The simulation and the file are as they were.
     #[cfg(feature = "serde")]
     #[error("snapshot {}: {problem}", path.display())]
-    #[cfg_attr(feature = "mpi", serde(skip))]
+    #[cfg_attr(
+        feature = "mpi",
+        serde(skip_serializing, deserialize_with = "never_sent")
+    )]
     #[non_exhaustive]
     Snapshot {
         /// The file.
@@ -88,9 +91,18 @@ pub enum Error {
     /// [`Config::require_rtm`](super::Config::require_rtm) forbade a fallback. The simulation can
     /// be run on without it.
     #[error("RTM is required (--require-rtm), but {0}")]
-    // Keep this last: serde numbers the variants after a skipped one differently when it reads.
-    #[cfg_attr(feature = "mpi", serde(skip))]
+    #[cfg_attr(
+        feature = "mpi",
+        serde(skip_serializing, deserialize_with = "never_sent")
+    )]
     RtmUnavailable(Fallback),
+}
+
+/// Stands in for the variants that never pass between ranks. `serde(skip)` will not do: it changes
+/// the numbers of the later variants when reading, but not when writing.
+#[cfg(feature = "mpi")]
+fn never_sent<'de, D: serde::Deserializer<'de>, T>(_: D) -> Result<T, D::Error> {
+    Err(serde::de::Error::custom("this error stays in its process"))
 }
 
 impl From<Fault> for Error {
