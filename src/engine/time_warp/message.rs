@@ -25,7 +25,6 @@ pub(super) type Queued<'f, E> = Event<Flagged<'f, E>>;
 pub(super) type Sent<'f> = Event<Option<&'f Flags>>;
 
 /// The messages from one worker to another are acted on in the order in which they were sent.
-#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) enum Message<'f, E> {
     Signal(Box<Signal>),
     /// An event from another rank, which its sender will not cancel.
@@ -35,28 +34,17 @@ pub(crate) enum Message<'f, E> {
     /// Cancels the latest tentative event with this key.
     Revoke(Event<()>),
     /// An event from a worker in this process.
-    #[cfg_attr(feature = "mpi", serde(skip))]
     Event(Queued<'f, E>),
     /// A worker in this process has cancelled an event that had been run.
-    #[cfg_attr(feature = "mpi", serde(skip))]
     Anti(Sent<'f>),
 }
 
 /// Messages that travel together. GVT counts a batch as one message, with the least of its keys.
-#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
-#[cfg_attr(
-    feature = "mpi",
-    serde(bound(
-        serialize = "E: serde::Serialize",
-        deserialize = "E: serde::Deserialize<'de>"
-    ))
-)]
 pub(crate) struct Batch<'f, E> {
     pub(super) messages: Vec<Message<'f, E>>,
     /// `None` if it holds only signals.
     pub(super) tag: Option<Bulk>,
     /// The least key among the messages, until the batch is tagged.
-    #[cfg_attr(feature = "mpi", serde(skip))]
     pub(super) least: Option<Key>,
 }
 
@@ -70,6 +58,9 @@ impl<E> Default for Batch<'_, E> {
     }
 }
 
+/// Takes a batch for a worker, and leaves an empty one in its place.
+pub(crate) type Handover<'a, 'f, E> = &'a mut dyn FnMut(usize, &mut Batch<'f, E>);
+
 /// The way to the workers of other ranks. Batches from one worker to another stay in order.
 pub(crate) trait Network<E>: Sync {
     /// This process's rank, and the number of ranks.
@@ -78,10 +69,10 @@ pub(crate) trait Network<E>: Sync {
     /// Sends a batch to `worker` on `rank`, without waiting for it to be received.
     fn send(&self, rank: usize, worker: usize, batch: &Batch<'_, E>);
 
-    /// Hands over the batches that have come, each with its worker. Returns false once another
-    /// rank has failed.
-    fn poll<'f>(&self, deliver: &mut dyn FnMut(usize, Batch<'f, E>)) -> bool;
+    /// Hands over the batches that have come, by way of `blank`, which is empty. Returns false once
+    /// the run has failed on some rank.
+    fn poll<'f>(&self, blank: &mut Batch<'f, E>, deliver: Handover<'_, 'f, E>) -> bool;
 
     /// Called on every rank when its workers have ended. Hands over all batches still under way.
-    fn finish<'f>(&self, failed: bool, deliver: &mut dyn FnMut(usize, Batch<'f, E>));
+    fn finish<'f>(&self, failed: bool, deliver: Handover<'_, 'f, E>);
 }

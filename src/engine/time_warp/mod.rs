@@ -8,13 +8,15 @@ mod message;
 mod partition;
 mod post;
 mod window;
+#[cfg(feature = "mpi")]
+mod wire;
 mod worker;
 
 use self::flags::Arena;
-#[cfg(feature = "mpi")]
-pub(crate) use self::message::Batch;
 use self::message::Flagged;
 pub(crate) use self::message::Network;
+#[cfg(feature = "mpi")]
+pub(crate) use self::message::{Batch, Handover};
 use self::partition::Partition;
 use self::post::{Exchange, Post};
 pub(crate) use self::post::{block, owner};

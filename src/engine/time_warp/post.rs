@@ -51,23 +51,19 @@ impl<'a, 'f, E> Exchange<'a, 'f, E> {
         }
     }
 
-    fn deliver(&self, worker: usize, batch: Batch<'f, E>) {
-        let mut parcel = Parcel::default();
-        parcel.batch = batch;
+    /// Moves a batch from another rank into a worker's inbox, in the `spare` parcel if there is one.
+    fn deliver(&self, worker: usize, batch: &mut Batch<'f, E>, spare: Option<Parcel<'f, E>>) {
+        let mut parcel = spare.unwrap_or_default();
+        std::mem::swap(&mut parcel.batch, batch);
         self.inboxes[worker - self.here.start].push(parcel);
-    }
-
-    /// Passes on what other ranks have sent. Returns false once one of them has failed.
-    #[inline]
-    pub(super) fn poll(&self) -> bool {
-        self.network
-            .is_none_or(|network| network.poll(&mut |worker, batch| self.deliver(worker, batch)))
     }
 
     /// After the workers have ended: brings all that is still under way into the inboxes.
     pub(super) fn finish(&self, failed: bool) {
         if let Some(network) = self.network {
-            network.finish(failed, &mut |worker, batch| self.deliver(worker, batch));
+            network.finish(failed, &mut |worker, batch| {
+                self.deliver(worker, batch, None)
+            });
         }
     }
 }
@@ -82,6 +78,8 @@ pub(super) struct Post<'a, 'f, E> {
     /// Newest first.
     arrived: Vec<Parcel<'f, E>>,
     spares: Vec<Parcel<'f, E>>,
+    /// Where the network decodes a batch.
+    blank: Batch<'f, E>,
 }
 
 impl<'a, 'f, E> Post<'a, 'f, E> {
@@ -94,6 +92,7 @@ impl<'a, 'f, E> Post<'a, 'f, E> {
             addressed: Vec::new(),
             arrived: Vec::new(),
             spares: Vec::new(),
+            blank: Batch::default(),
         }
     }
 
@@ -152,6 +151,16 @@ impl<'a, 'f, E> Post<'a, 'f, E> {
                 }
             }
         }
+    }
+
+    /// Passes on what other ranks have sent. Returns false once one of them has failed.
+    #[inline]
+    pub(super) fn poll(&mut self) -> bool {
+        self.exchange.network.is_none_or(|network| {
+            network.poll(&mut self.blank, &mut |worker, batch| {
+                self.exchange.deliver(worker, batch, self.spares.pop())
+            })
+        })
     }
 
     /// Takes what is in the inbox now, for `next` to yield. Returns whether there was anything.

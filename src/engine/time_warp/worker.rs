@@ -109,7 +109,7 @@ impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
 
     #[inline]
     fn read_mail(&mut self) {
-        if !self.partition.post.exchange.poll() {
+        if !self.partition.post.poll() {
             self.crew.fail();
         }
         if self.partition.post.collect() {
@@ -142,7 +142,9 @@ impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
         self.round = estimate.round;
         self.window.advance(estimate.gvt);
         self.reach.observe(estimate.gvt);
-        self.partition.collect_fossils(estimate.gvt);
+        // The limit may be the key of a fault. That event has left the queues, so GVT can pass it,
+        // but no output from beyond it may be released.
+        self.partition.collect_fossils(estimate.gvt.min(self.limit));
         if !estimate.last {
             self.crew
                 .publish(self.thread, &self.partition.tools.stats, estimate.gvt);

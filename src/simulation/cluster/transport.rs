@@ -16,7 +16,7 @@ use super::codec;
 use super::group::Group;
 use super::link::{Lane, Link, wait_for};
 use super::outputs::Outlet;
-use crate::engine::time_warp::{Batch, Network};
+use crate::engine::time_warp::{Batch, Handover, Network};
 use crate::simulation::Error;
 use crate::simulation::driver::Ranks;
 use crate::simulation::standing::Standing;
@@ -61,7 +61,8 @@ impl<'a> Transport<'a> {
     fn receive<'f, E: DeserializeOwned>(
         &self,
         link: &mut Link,
-        deliver: &mut dyn FnMut(usize, Batch<'f, E>),
+        blank: &mut Batch<'f, E>,
+        deliver: Handover<'_, 'f, E>,
     ) {
         link.poll(|message| {
             let (header, body) = message
@@ -73,8 +74,8 @@ impl<'a> Transport<'a> {
                     self.failed.fetch_or(farewell == FAILED_FAREWELL, Relaxed);
                 }
                 _ if self.failed.load(Relaxed) => {}
-                worker => match codec::guard("an event", || postcard::from_bytes(body)) {
-                    Ok(batch) => deliver(worker as usize, batch),
+                worker => match codec::guard("an event", || blank.decode(body)) {
+                    Ok(()) => deliver(worker as usize, blank),
                     Err(error) => self.fail(error),
                 },
             }
@@ -90,7 +91,7 @@ impl<E: Serialize + DeserializeOwned> Network<E> for Transport<'_> {
     fn send(&self, rank: usize, worker: usize, batch: &Batch<'_, E>) {
         let mut message = DRAFT.take();
         message.extend((worker as u32).to_le_bytes());
-        if let Err(error) = codec::guard("an event", || codec::append(&mut message, batch)) {
+        if let Err(error) = codec::guard("an event", || batch.encode(&mut message)) {
             self.fail(error);
         }
         if !self.failed.load(Relaxed) {
@@ -99,15 +100,15 @@ impl<E: Serialize + DeserializeOwned> Network<E> for Transport<'_> {
         }
     }
 
-    fn poll<'f>(&self, deliver: &mut dyn FnMut(usize, Batch<'f, E>)) -> bool {
+    fn poll<'f>(&self, blank: &mut Batch<'f, E>, deliver: Handover<'_, 'f, E>) -> bool {
         // Whoever has the lock is polling, or will be soon, and does so for all workers.
         if let Ok(mut link) = self.group.link.try_lock() {
-            self.receive(&mut link, deliver);
+            self.receive(&mut link, blank, deliver);
         }
         !self.failed.load(Relaxed)
     }
 
-    fn finish<'f>(&self, failed: bool, deliver: &mut dyn FnMut(usize, Batch<'f, E>)) {
+    fn finish<'f>(&self, failed: bool, deliver: Handover<'_, 'f, E>) {
         let failed = self.failed.fetch_or(failed, Relaxed) || failed;
         let farewell = if failed { FAILED_FAREWELL } else { FAREWELL };
         let mut link = self.group.lock();
@@ -115,7 +116,7 @@ impl<E: Serialize + DeserializeOwned> Network<E> for Transport<'_> {
             link.send(rank, Lane::Stream, &mut farewell.to_le_bytes().to_vec());
         }
         wait_for(|| {
-            self.receive(&mut link, deliver);
+            self.receive(&mut link, &mut Batch::default(), deliver);
             (self.farewells.load(Relaxed) == self.group.ranks - 1).then_some(())
         });
         link.flush();
