@@ -1,7 +1,18 @@
 //! Holds every engine to the semantics of the library, through the public API.
 
+mod check;
 mod equivalence;
+mod faults;
+mod irreversible;
 mod naive;
+mod order;
+mod output;
 mod phold;
+mod population;
+mod rollbacks;
+mod rtm;
 mod soak;
+mod stop;
 mod support;
+mod timers;
+mod workers;

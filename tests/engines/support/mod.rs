@@ -3,9 +3,14 @@
 //! Each model type compiles all engines anew, so there are just two: one that is drawn from a seed,
 //! and one that a test scripts with closures.
 
+pub mod ambush;
+pub mod child;
 pub mod ending;
 pub mod random;
+pub mod script;
 pub mod watchdog;
+
+use std::time::{Duration, Instant};
 
 use xwarp::{Config, Engine};
 
@@ -36,4 +41,14 @@ pub fn on_every_engine(threads: &[usize], mut test: impl FnMut(Engine, Config)) 
 pub fn mix(hash: u64, word: u64) -> u64 {
     let product = (hash.rotate_left(23) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     product ^ product >> 29
+}
+
+pub fn has_rtm() -> bool {
+    xwarp::rtm::status().is_working()
+}
+
+/// Keeps the thread busy, with nothing that would abort a transaction.
+pub fn work(micros: u64) {
+    let started = Instant::now();
+    while started.elapsed() < Duration::from_micros(micros) {}
 }

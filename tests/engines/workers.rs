@@ -1,0 +1,104 @@
+//! The worker threads: their number, their statistics and their CPUs.
+
+use std::time::Duration;
+
+use xwarp::{Engine, Error, StopReason, Time, limits};
+
+use crate::support::ending::{Ending, agreed, totals};
+use crate::support::on_every_engine;
+use crate::support::script::{Script, event};
+
+#[test]
+fn there_may_be_no_lp_no_event_or_more_workers_than_either() {
+    for (lps, events) in [(0, 0), (3, 0), (1, 1), (2, 1)] {
+        let ending = agreed(&[1, 16], Time::INFINITY, || {
+            let script = Script::new(lps).init(move |_, cx| {
+                (0..events).for_each(|_| cx.send(0, 0.0, event("only")));
+            });
+            script.simulation()
+        });
+        let report = ending.report();
+        assert_eq!(
+            (report.stop_reason, report.end_time),
+            (StopReason::Exhausted, 0.0)
+        );
+        assert_eq!(
+            (report.committed, report.least_delay),
+            (lps as u64 * events, None)
+        );
+    }
+}
+
+#[test]
+fn bad_settings_are_refused_and_spoil_nothing() {
+    on_every_engine(&[2], |_, config| {
+        let mut sim = Script::new(2).beats(3).simulation();
+        let bad = [
+            config.clone().threads(0),
+            config.clone().threads(limits::MAX_THREADS + 1),
+            config.clone().until(-1.0),
+            config.clone().until(Time::NAN),
+        ];
+        for config in bad {
+            assert!(
+                matches!(sim.run(&config), Err(Error::Invalid(_))),
+                "{config:?}"
+            );
+        }
+        assert_eq!(sim.run(&config).unwrap().committed, 6);
+    });
+}
+
+/// One event at a time exists, so nothing can be undone.
+#[test]
+fn the_statistics_count_events_and_remote_sends() {
+    on_every_engine(&[2], |engine, config| {
+        let script = Script::new(2)
+            .at(0, 0.0, event("pass"))
+            .on("pass", |_, pass, cx| {
+                let number = pass.number + 1;
+                if number < 400 {
+                    cx.send(
+                        usize::from(number % 4 == 2),
+                        1.0,
+                        event("pass").number(number),
+                    );
+                }
+            });
+        let ending = Ending::of(&mut script.simulation(), &config);
+        let (report, totals) = (ending.report(), totals(ending.report()));
+        assert_eq!(
+            report.threads,
+            if engine == Engine::Sequential { 1 } else { 2 }
+        );
+        assert_eq!(report.committed, 400);
+        assert_eq!((totals.remote_sends, totals.annihilated), (200, 0));
+        if engine == Engine::TimeWarp {
+            let workers = report.workers.iter();
+            let counts: Vec<_> = workers
+                .map(|one| (one.executed, one.remote_sends))
+                .collect();
+            assert_eq!(counts, [(300, 100), (100, 100)]);
+            assert!(totals.waiting > Duration::ZERO && totals.waiting <= 2 * report.wall);
+        }
+    });
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn pinning_binds_the_workers_and_leaves_the_caller_alone() {
+    let cpus = || core_affinity::get_core_ids().unwrap();
+    let (allowed, caller) = (cpus(), std::thread::current().id());
+    on_every_engine(&[1, 5], |_, config| {
+        let expected = allowed.clone();
+        let script = Script::new(5).beats(20).on("beat", move |_, _, _| {
+            if std::thread::current().id() == caller {
+                assert_eq!(cpus(), expected);
+            } else {
+                assert!(matches!(cpus()[..], [cpu] if expected.contains(&cpu)));
+            }
+        });
+        script.simulation().run(&config.pin(true)).unwrap();
+        assert_eq!(cpus(), allowed);
+    });
+}
