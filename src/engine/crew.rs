@@ -115,8 +115,8 @@ impl Crew {
         thread::scope(|scope| {
             // Nothing is sent: the channel closes when the last worker ends.
             let (alive, all_ended) = mpsc::channel::<()>();
-            let spawn = |(index, share)| {
-                let (alive, core) = (alive.clone(), cores.iter().cycle().nth(index).copied());
+            let spawn = |(index, share), alive| {
+                let core = cores.iter().cycle().nth(index).copied();
                 let stack = STACK + 4 * size_of::<M::State>();
                 thread::Builder::new()
                     .name(format!("xwarp-{index}"))
@@ -128,39 +128,34 @@ impl Crew {
                         panics::contain(|| work(share)).inspect_err(|_| self.fail())
                     })
             };
+            let mut workers = Vec::new();
             let watched = panics::contain(|| {
-                let workers: Vec<_> = shares
-                    .into_iter()
-                    .enumerate()
-                    .map(spawn)
-                    .collect::<Result<_, _>>()?;
-                Ok(workers)
-            });
-            drop(alive);
-            let workers = watched
-                .map_err(Failure::Panic)
-                .and_then(|workers| workers.map_err(Failure::Spawn));
-            let workers = workers.inspect_err(|_| self.fail())?;
-
-            panics::contain(|| {
+                for share in shares.into_iter().enumerate() {
+                    workers.push(spawn(share, alive.clone()).map_err(Failure::Spawn)?);
+                }
+                drop(alive);
                 while let Some(wait) = watch(self.pulse()) {
                     if all_ended.recv_timeout(wait) != Err(RecvTimeoutError::Timeout) {
-                        return;
+                        return Ok(());
                     }
                 }
                 self.halt();
+                Ok(())
             })
-            .inspect_err(|_| self.fail())
-            .map_err(Failure::Panic)?;
+            .unwrap_or_else(|message| Err(Failure::Panic(message)))
+            .inspect_err(|_| self.fail());
 
+            // All are joined whatever has happened. A result may hold the model's states and
+            // events, and a panic in the drop of one that nobody has taken aborts the process.
             let join = |worker: thread::ScopedJoinHandle<'_, _>| {
                 worker
                     .join()
                     .unwrap_or_else(|_| Err("a worker died".to_owned()))
             };
-            workers
+            let results: Vec<_> = workers.into_iter().map(join).collect();
+            watched?;
+            results
                 .into_iter()
-                .map(join)
                 .collect::<Result<_, _>>()
                 .map_err(Failure::Panic)
         })

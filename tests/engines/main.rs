@@ -7,6 +7,7 @@ mod irreversible;
 mod naive;
 mod order;
 mod output;
+mod panics;
 mod phold;
 mod population;
 mod rollbacks;
