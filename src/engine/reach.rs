@@ -9,6 +9,7 @@ const ADVANCES: Time = 64.0;
 #[derive(Default)]
 pub(super) struct Reach {
     last_gvt: Option<Time>,
+    last_advance: Time,
     span: Time,
 }
 
@@ -20,6 +21,8 @@ impl Reach {
             .replace(gvt.time())
             .map_or(0.0, |last| gvt.time() - last);
         if advance > 0.0 {
+            // One leap over an empty stretch says nothing about the events beyond it.
+            let advance = advance.min(std::mem::replace(&mut self.last_advance, advance));
             self.span = (self.span * (1.0 - 1.0 / ADVANCES))
                 .max(ADVANCES * advance)
                 .min(Time::MAX);

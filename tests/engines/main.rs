@@ -3,6 +3,7 @@
 mod check;
 mod equivalence;
 mod faults;
+mod interrupt;
 mod irreversible;
 mod naive;
 mod order;
