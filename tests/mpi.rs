@@ -1,0 +1,148 @@
+//! Runs across MPI ranks give what `sequential` gives in one process.
+//!
+//! Each test starts this binary again under `mpirun`, on this machine alone, and runs many cases in
+//! the one job. Every rank runs the sequential reference too, and checks its own view.
+
+#[path = "mpi/endings.rs"]
+mod endings;
+#[path = "mpi/equivalence.rs"]
+mod equivalence;
+#[path = "mpi/mixer.rs"]
+mod mixer;
+#[path = "mpi/refusals.rs"]
+mod refusals;
+#[path = "mpi/straggler.rs"]
+mod straggler;
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::sync::{Mutex, PoisonError};
+
+use xwarp::cluster::{Cluster, ClusterSimulation};
+use xwarp::{Config, Error};
+
+use self::mixer::Mixer;
+
+/// Set in the ranks, to a directory that they share.
+const SCRATCH: &str = "XWARP_TEST_SCRATCH";
+const MPIRUN_FLAGS: &str = "--allow-run-as-root --oversubscribe --bind-to none --timeout 120 \
+    --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo";
+
+/// Runs `job` on each of `ranks` processes. `test` is the name of the calling test.
+fn launch(test: &str, ranks: usize, job: impl FnOnce(&Path)) {
+    if let Some(scratch) = std::env::var_os(SCRATCH) {
+        job(scratch.as_ref());
+        return println!("a rank has passed");
+    }
+    static ONE_JOB_AT_A_TIME: Mutex<()> = Mutex::new(());
+    let _turn = ONE_JOB_AT_A_TIME
+        .lock()
+        .unwrap_or_else(PoisonError::into_inner);
+    let scratch = tempfile::tempdir().unwrap();
+    let output = Command::new("mpirun")
+        .args(MPIRUN_FLAGS.split_whitespace())
+        .args(["-np", &ranks.to_string()])
+        .arg(std::env::current_exe().unwrap())
+        .args(["--exact", test, "--nocapture"])
+        .env(SCRATCH, scratch.path())
+        .stdin(Stdio::null())
+        .output()
+        .expect("mpirun should be installed");
+    let [stdout, stderr] = [&output.stdout, &output.stderr].map(|out| String::from_utf8_lossy(out));
+    assert!(
+        output.status.success()
+            && stdout.matches("a rank has passed").count() == ranks
+            && !stderr.contains("panicked"),
+        "{}\n{stdout}\n{stderr}",
+        output.status
+    );
+}
+
+/// Asserts that `result` is an error whose message has `words` in it, and returns the error.
+#[track_caller]
+fn fails_with<T>(result: Result<T, Error>, words: &str) -> Error {
+    let error = result.err().expect("an error");
+    assert!(error.to_string().contains(words), "{error}");
+    error
+}
+
+fn all_cases(test: &str, ranks: usize) {
+    launch(test, ranks, |scratch| {
+        let cluster = Cluster::join().unwrap();
+        assert_eq!(cluster.ranks(), ranks);
+        for threads in [1, 2] {
+            let config = Config::new().threads(threads);
+            equivalence::check(&cluster, &config);
+            endings::check(&cluster, &config);
+            if ranks > 1 {
+                straggler::check(&cluster, threads, scratch);
+            }
+        }
+        refusals::check(&cluster);
+    });
+}
+
+#[test]
+fn one_rank() {
+    all_cases("one_rank", 1);
+}
+
+#[test]
+fn two_ranks() {
+    all_cases("two_ranks", 2);
+}
+
+#[test]
+fn three_ranks() {
+    all_cases("three_ranks", 3);
+}
+
+#[test]
+fn four_ranks() {
+    all_cases("four_ranks", 4);
+}
+
+#[test]
+fn a_rank_that_leaves_early_fails_the_others() {
+    launch("a_rank_that_leaves_early_fails_the_others", 2, |_| {
+        let cluster = Cluster::join().unwrap();
+        fails_with(Cluster::join(), "already has a Cluster");
+        let mut sim = ClusterSimulation::new(&cluster, Mixer::new(4), 1).unwrap();
+        if cluster.rank() == 0 {
+            fails_with(sim.run(&Config::new()), "rank 1 has left");
+            fails_with(sim.gather(|lp, _| lp), "rank 1 has left");
+        }
+        drop(sim);
+        drop(cluster);
+        fails_with(Cluster::join(), "finalised");
+    });
+}
+
+#[test]
+fn a_program_may_use_mpi_itself() {
+    use mpi::traits::{Communicator, Destination, Source};
+
+    launch("a_program_may_use_mpi_itself", 2, |_| {
+        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized).unwrap();
+        let world = universe.world();
+        let other = world.process_at_rank(1 - world.rank());
+        for round in 0..2 {
+            let cluster = Cluster::join().unwrap();
+            mpi::request::scope(|scope| {
+                let sent = other.immediate_send(scope, &round);
+                let mut pair = equivalence::Pair::new(&cluster, Mixer::new(8), 1);
+                pair.run(&Config::new().until(5.0)).unwrap();
+                assert_eq!(other.receive::<i32>().0, round);
+                sent.wait();
+            });
+        }
+    });
+}
+
+#[test]
+fn too_low_a_threading_level_is_refused() {
+    launch("too_low_a_threading_level_is_refused", 1, |_| {
+        let _universe = mpi::initialize().unwrap();
+        fails_with(Cluster::join(), "MPI_THREAD_SERIALIZED");
+    });
+}

@@ -1,0 +1,166 @@
+//! States, counts and outputs are those of `sequential`.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use xwarp::cluster::{Cluster, ClusterSimulation};
+use xwarp::models::{Phold, PholdParams};
+use xwarp::{Config, Engine, Error, Report, Simulation, StopReason};
+
+use crate::mixer::Mixer;
+
+/// One model, across the ranks and in this process alone.
+pub struct Pair<'c> {
+    cluster: &'c Cluster,
+    pub spread: ClusterSimulation<'c, Mixer>,
+    pub whole: Simulation<Mixer>,
+}
+
+impl<'c> Pair<'c> {
+    pub fn new(cluster: &'c Cluster, model: Mixer, seed: u64) -> Self {
+        let twin = Mixer {
+            side_effects: Arc::default(),
+            ..model.clone()
+        };
+        Self {
+            cluster,
+            spread: ClusterSimulation::new(cluster, model, seed).unwrap(),
+            whole: Simulation::new(twin, seed).unwrap(),
+        }
+    }
+
+    /// Runs both, and asserts that they did the same.
+    #[track_caller]
+    pub fn run(&mut self, config: &Config) -> Result<Report, Error> {
+        let case = format!("{:?} {config:?}", self.whole.model());
+        let (mut outputs, mut expected_outputs) = (Vec::new(), Vec::new());
+        let sequential = config.clone().engine(Engine::Sequential);
+        let expected = self.whole.run_with(&sequential, |time, lp, output| {
+            expected_outputs.push((time, lp, output))
+        });
+        let result = self
+            .spread
+            .run_with(config, |time, lp, output| outputs.push((time, lp, output)));
+
+        let gist = |result: Result<Report, Error>| {
+            result.map(|r| (r.stop_reason, r.end_time, r.committed, r.least_delay))
+        };
+        assert_eq!(gist(result.clone()), gist(expected), "{case}");
+        expected_outputs.retain(|_| self.cluster.rank() == 0);
+        assert_eq!(outputs.len(), expected_outputs.len(), "{case}");
+        assert!(outputs == expected_outputs, "{case}");
+        let report = result?;
+        assert_eq!(report.engine, Engine::TimeWarp);
+        assert_eq!(report.executed, report.committed + report.rolled_back);
+        assert_eq!(report.workers.len(), report.threads);
+        self.assert_same_states();
+        Ok(report)
+    }
+
+    #[track_caller]
+    pub fn assert_same_states(&self) {
+        let (spread, whole) = (&self.spread, &self.whole);
+        assert_eq!(spread.committed(), whole.committed());
+        assert_eq!(spread.now(), whole.now());
+        for (lp, state) in whole.states().enumerate() {
+            assert_eq!(
+                spread.state(lp),
+                spread.lps().contains(&lp).then_some(state)
+            );
+        }
+        let all = spread.gather(|lp, state| (lp, state.clone())).unwrap();
+        let expected = whole.states().cloned().enumerate().collect();
+        assert_eq!(all, (self.cluster.rank() == 0).then_some(expected));
+    }
+}
+
+pub fn check(cluster: &Cluster, config: &Config) {
+    shapes_of_model(cluster, config);
+    timers_and_irreversible_events(cluster, config);
+    little_or_nothing_to_do(cluster, config);
+    bulky_events_and_outputs(cluster, config);
+    phold(cluster, config);
+}
+
+fn shapes_of_model(cluster: &Cluster, config: &Config) {
+    let timings = [(0.0, false), (0.0, true), (0.25, false), (1.0, true)];
+    for (seed, (lookahead, ties)) in (0..).zip(timings) {
+        for (lps, cargo) in [(1, 0), (3, 40), (50, 0)] {
+            let model = Mixer {
+                lookahead,
+                ties,
+                cargo,
+                ..Mixer::new(lps)
+            };
+            let mut pair = Pair::new(cluster, model, seed);
+            assert!(pair.spread.lps().len() <= lps.div_ceil(cluster.ranks()));
+            pair.run(&config.clone().until(3.0).jitter(seed)).unwrap();
+            let report = pair.run(&config.clone().until(8.0)).unwrap();
+            assert!(report.committed > 0 && report.stop_reason == StopReason::Until);
+        }
+    }
+}
+
+fn timers_and_irreversible_events(cluster: &Cluster, config: &Config) {
+    for (lookahead, ties) in [(0.0, false), (0.0, true), (0.5, false)] {
+        let model = Mixer {
+            lookahead,
+            ties,
+            timers: true,
+            irreversible: true,
+            hops: 12,
+            ..Mixer::new(16)
+        };
+        let mut pair = Pair::new(cluster, model, 5);
+        pair.run(&config.clone().until(2.0)).unwrap();
+        assert_eq!(pair.run(config).unwrap().stop_reason, StopReason::Exhausted);
+        let counted: u64 = pair.spread.states().map(|state| state.irreversibles).sum();
+        assert!(counted > 0 && pair.whole.states().any(|state| state.alarms > 0));
+        assert_eq!(pair.spread.model().side_effects.load(Relaxed), counted);
+    }
+}
+
+fn little_or_nothing_to_do(cluster: &Cluster, config: &Config) {
+    for (lps, population) in [(0, 0), (5, 0), (1, 1)] {
+        let model = Mixer {
+            population,
+            hops: 0,
+            ..Mixer::new(lps)
+        };
+        let mut pair = Pair::new(cluster, model, 1);
+        pair.run(&config.clone().until(0.0)).unwrap();
+        assert_eq!(pair.run(config).unwrap().committed, population as u64);
+        assert_eq!(pair.run(config).unwrap().stop_reason, StopReason::Exhausted);
+    }
+}
+
+/// Messages of several pieces, and more outputs than a rank keeps.
+fn bulky_events_and_outputs(cluster: &Cluster, config: &Config) {
+    for (lps, cargo, hops) in [(4, 1_200_000, 2), (8, 20_000, 40)] {
+        let model = Mixer {
+            population: 1,
+            cargo,
+            hops,
+            lookahead: 0.5,
+            ..Mixer::new(lps)
+        };
+        Pair::new(cluster, model, 2).run(config).unwrap();
+    }
+}
+
+/// Long enough for full windows and batches, and without outputs.
+fn phold(cluster: &Cluster, config: &Config) {
+    for lookahead in [0.0, 0.1] {
+        let mut params = PholdParams::default();
+        (params.lps, params.population, params.remote) = (1024, 8, 0.25);
+        (params.lookahead, params.grain) = (lookahead, Default::default());
+        let (model, config) = (Phold::new(params).unwrap(), config.clone().until(8.0));
+        let mut spread = ClusterSimulation::new(cluster, model.clone(), 3).unwrap();
+        let report = spread.run(&config).unwrap();
+        let mut whole = Simulation::new(model, 3).unwrap();
+        let expected = whole.run(&config.engine(Engine::Sequential)).unwrap();
+        assert_eq!(report.committed, expected.committed);
+        assert!(spread.states().eq(spread.lps().map(|lp| whole.state(lp))));
+        assert!(report.workers.iter().all(|worker| worker.executed > 0));
+    }
+}
