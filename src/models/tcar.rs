@@ -375,3 +375,6 @@ impl From<Tcar> for TcarParams {
         model.params
     }
 }
+
+#[cfg(test)]
+mod tests;
