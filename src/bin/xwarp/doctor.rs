@@ -30,7 +30,7 @@ impl Machine {
         }
     }
 
-    pub fn facts(&self) -> Vec<(&'static str, String)> {
+    pub fn facts(&self) -> table::Facts {
         let rtm = if self.rtm.is_working() {
             "works".into()
         } else {

@@ -6,8 +6,10 @@ use crate::console;
 
 pub type Result<T = ()> = std::result::Result<T, Failure>;
 
-#[derive(Debug, PartialEq)]
+#[derive(Debug)]
 pub enum Failure {
+    /// The flags cannot be parsed, or ask only for the help or the version.
+    Flags(clap::Error),
     /// The flags ask for something impossible.
     Usage(String),
     /// The work was tried and failed.
@@ -20,6 +22,10 @@ impl Failure {
     /// Tells the user, and returns the exit code.
     pub fn announce(self) -> ExitCode {
         let (message, code) = match self {
+            Self::Flags(error) => {
+                let _ = error.print();
+                return ExitCode::from(if error.use_stderr() { 2 } else { 0 });
+            }
             Self::Usage(message) => (message, 2),
             Self::Run(message) => (message, 1),
             Self::ClosedStdout => return ExitCode::SUCCESS,

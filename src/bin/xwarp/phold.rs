@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use serde_json::json;
-use xwarp::Time;
 use xwarp::models::{BufferedPhold, BufferedPholdState, Phold, PholdParams, PholdState};
+use xwarp::{Error, Persist, SnapshotProblem, Time};
 
 use crate::built_in::{BuiltIn, Description};
 use crate::failure::Result;
+use crate::run::{self, Ranks, Start};
+use crate::units;
 use crate::workload::Workload;
-use crate::{run, units};
 
 /// About how many events a run has without `--until`: two seconds' work at the default grain.
 const DEFAULT_EVENTS: f64 = 1e6;
@@ -22,7 +23,7 @@ pub struct Args {
     model: ModelArgs,
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default, PartialEq)]
 #[command(next_help_heading = "Model (the defaults are those of --workload fine)")]
 struct ModelArgs {
     /// The settings to start from; the flags below override them
@@ -80,18 +81,24 @@ impl ModelArgs {
     }
 }
 
-pub fn main(args: &Args) -> Result {
+pub fn main(args: &Args, ranks: &Ranks) -> Result {
+    args.run.validate(args.model != ModelArgs::default())?;
+    let plain = |start: Start<Phold>| run::main(start, &args.run, ranks, |_, _| Ok(()));
+    let buffered = |start: Start<BufferedPhold>| run::main(start, &args.run, ranks, |_, _| Ok(()));
+    if let Some(path) = &args.run.resume {
+        return match Start::resume(path) {
+            Err(Error::Snapshot {
+                problem: SnapshotProblem::OtherModel { found, .. },
+                ..
+            }) if found == BufferedPhold::NAME => buffered(Start::resume(path)?),
+            start => plain(start?),
+        };
+    }
     let phold = Phold::new(args.model.params())?;
     match args.model.buffers {
-        None | Some(0) => run::start(phold, &args.run),
-        Some(buffers) => run::start(BufferedPhold::new(phold, buffers)?, &args.run),
+        None | Some(0) => plain(Start::Fresh(phold)),
+        Some(buffers) => buffered(Start::Fresh(BufferedPhold::new(phold, buffers)?)),
     }
-}
-
-/// The simulated time in which about this many events run.
-pub fn time_for(p: &PholdParams, events: f64) -> Time {
-    let pending = p.lps as f64 * p.population.max(1) as f64 * (1.0 + p.fan_out as f64);
-    p.mean * (events / pending)
 }
 
 fn describe(p: &PholdParams, buffers: usize) -> Description {
@@ -120,31 +127,52 @@ fn describe(p: &PholdParams, buffers: usize) -> Description {
 }
 
 impl BuiltIn for Phold {
+    type Residue = u64;
+
+    fn residue(state: &PholdState) -> u64 {
+        state.digest()
+    }
+
+    fn lp_digest(digest: &u64) -> u64 {
+        *digest
+    }
+
     fn describe(&self) -> Description {
         describe(self.params(), 0)
     }
 
-    /// At least two mean delays, so that something happens even when every delay is the mean.
-    fn default_length(&self) -> Time {
-        let params = self.params();
-        units::round(time_for(params, DEFAULT_EVENTS), 1).max(2.0 * params.mean)
+    fn time_for(&self, events: f64) -> Time {
+        let p = self.params();
+        let pending = p.lps as f64 * p.population.max(1) as f64 * (1.0 + p.fan_out as f64);
+        p.mean * (events / pending)
     }
 
-    fn lp_digest(state: &PholdState) -> u64 {
-        state.digest()
+    /// At least two mean delays, so that something happens even when every delay is the mean.
+    fn default_length(&self) -> Time {
+        units::round(self.time_for(DEFAULT_EVENTS), 1).max(2.0 * self.params().mean)
     }
 }
 
 impl BuiltIn for BufferedPhold {
+    type Residue = u64;
+
+    fn residue(state: &BufferedPholdState) -> u64 {
+        state.digest()
+    }
+
+    fn lp_digest(digest: &u64) -> u64 {
+        *digest
+    }
+
     fn describe(&self) -> Description {
         describe(self.phold().params(), self.buffers())
     }
 
-    fn default_length(&self) -> Time {
-        self.phold().default_length()
+    fn time_for(&self, events: f64) -> Time {
+        self.phold().time_for(events)
     }
 
-    fn lp_digest(state: &BufferedPholdState) -> u64 {
-        state.digest()
+    fn default_length(&self) -> Time {
+        self.phold().default_length()
     }
 }

@@ -1,5 +1,8 @@
 //! Text in aligned columns.
 
+/// Each is a label and what there is to say about it.
+pub type Facts = Vec<(&'static str, String)>;
+
 /// Lays out `rows` under `header`. The first `labels` columns align left, the others right.
 pub fn table(header: &[&str], labels: usize, rows: impl Iterator<Item = Vec<String>>) -> String {
     let header = header.iter().map(|&name| name.to_owned()).collect();

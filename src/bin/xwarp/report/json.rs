@@ -8,13 +8,14 @@ use crate::units;
 
 pub fn render(summary: &Summary) -> Value {
     let Summary { model, report, .. } = summary;
-    json!({
+    let mut object = json!({
         "model": model.name,
         "parameters": model.parameters,
         "grain_ns": model.grain.as_nanos() as u64,
         "engine": report.engine.name(),
         "fallback": report.fallback.map(|reason| reason.to_string()),
         "threads": report.threads,
+        "ranks": summary.ranks,
         "seed": summary.seed,
         "until": summary.until,
         "checked": summary.checked,
@@ -33,7 +34,11 @@ pub fn render(summary: &Summary) -> Value {
         "htm": report.htm.map(htm),
         "workers": Value::from_iter(report.workers.iter().map(worker)),
         "phases": Value::from_iter(report.phases.iter().map(phase)),
-    })
+    });
+    for (key, finding) in &summary.findings.fields {
+        object[key] = finding.clone();
+    }
+    object
 }
 
 pub fn htm(stats: HtmStats) -> Value {

@@ -8,14 +8,17 @@ use std::time::Duration;
 use xwarp::rtm::Aborts;
 use xwarp::{Engine, Report, Time};
 
-use crate::built_in::Description;
+use crate::built_in::{Description, Findings};
 use crate::failure::Result;
 use crate::{console, units};
 
 pub struct Summary {
     pub model: Description,
+    pub findings: Findings,
     pub seed: u64,
     pub until: Time,
+    /// The number of processes.
+    pub ranks: usize,
     /// Whether each event ran twice.
     pub checked: bool,
     pub digest: u64,
@@ -30,7 +33,7 @@ impl Summary {
             console::print(text::render(self))?;
         }
         let (engine, grain) = (self.report.engine, self.model.grain);
-        if self.report.committed > 0 && grain < least_useful_grain(engine) {
+        if self.ranks == 1 && self.report.committed > 0 && grain < least_useful_grain(engine) {
             console::note(&format!(
                 "at grain {}, events may be too short for {engine} to beat sequential; \
                  --engine auto finds the fastest engine as it runs",

@@ -3,10 +3,8 @@
 use xwarp::{Engine, Fallback, HtmStats, Report, StopReason};
 
 use super::{Summary, by_cause};
-use crate::table::{facts, table};
+use crate::table::{Facts, facts, table};
 use crate::units::{self, count, duration, percent};
-
-type Facts = Vec<(&'static str, String)>;
 
 pub fn render(summary: &Summary) -> String {
     let Summary { model, report, .. } = summary;
@@ -17,6 +15,7 @@ pub fn render(summary: &Summary) -> String {
         summary.seed
     );
     let mut lines = course(summary);
+    lines.extend(summary.findings.facts.clone());
     lines.extend(work(report));
     lines.extend(report.htm.into_iter().flat_map(transactions));
     if let Some(delay) = report.least_delay {
@@ -56,8 +55,12 @@ fn course(summary: &Summary) -> Facts {
         StopReason::Stopped => format!("{stop} by the model"),
         _ => stop.to_string(),
     };
+    let threads = match summary.ranks {
+        1 => report.threads.to_string(),
+        ranks => format!("{} over {ranks} MPI ranks", report.threads),
+    };
     lines.extend([
-        ("threads", report.threads.to_string()),
+        ("threads", threads),
         ("stop reason", stop),
         ("end time", units::time(report.end_time)),
     ]);

@@ -1,10 +1,12 @@
 //! The flags that every model's command has.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use xwarp::{Config, Engine, Time};
 
+use crate::failure::{Failure, Result};
 use crate::units;
 
 pub const DEFAULT_SEED: u64 = 1;
@@ -15,13 +17,13 @@ pub const DEFAULT_SEED: u64 = 1;
 pub struct Args {
     /// The engine; all give the same result [default: htm, or share-everything without RTM]
     #[arg(long, value_name = "NAME", value_parser = engine_parser())]
-    pub engine: Option<Engine>,
-    /// Worker threads [default: one for each usable CPU]
+    engine: Option<Engine>,
+    /// Worker threads [default: one for each usable CPU; with --mpi, 1 on each rank]
     #[arg(long, value_name = "N", value_parser = units::parse_threads)]
-    pub threads: Option<usize>,
+    threads: Option<usize>,
     /// The seed of the random streams [default: 1]
     #[arg(long, value_name = "N")]
-    pub seed: Option<u64>,
+    seed: Option<u64>,
     /// Run the events before this simulated time, or inf [default: set by the model]
     #[arg(long, value_name = "T", value_parser = units::parse_time)]
     pub until: Option<Time>,
@@ -43,12 +45,55 @@ pub struct Args {
     /// Run each event twice, sequentially, and fail at the first that behaves differently
     #[arg(long)]
     pub check: bool,
+    /// Write a snapshot at the end, or on Ctrl-C
+    #[arg(long, value_name = "FILE")]
+    pub save: Option<PathBuf>,
+    /// Go on from a snapshot, with its parameters and seed
+    #[arg(long, value_name = "FILE")]
+    pub resume: Option<PathBuf>,
+    /// Run time-warp across the ranks that mpirun starts (needs a build with --features mpi)
+    #[arg(long)]
+    pub mpi: bool,
     /// Print the report as one JSON object
     #[arg(long)]
     pub json: bool,
 }
 
 impl Args {
+    /// Refuses flags that cannot go together, given whether any sets a parameter of the model.
+    pub fn validate(&self, has_model_flags: bool) -> Result {
+        let resume = self.resume.is_some();
+        let other_engine = self.engine.is_some_and(|engine| engine != Engine::TimeWarp);
+        let clashes = [
+            (
+                self.mpi && (other_engine || self.require_rtm),
+                "only time-warp runs across ranks, because the other engines share memory; \
+                 with --mpi, use --engine time-warp and no --require-rtm",
+            ),
+            (
+                self.mpi && (resume || self.save.is_some()),
+                "--save and --resume cannot be used with --mpi, because a snapshot holds all LPs \
+                 and a rank has only its own",
+            ),
+            (
+                self.mpi && self.check,
+                "--check cannot be used with --mpi, because it runs sequentially in one process",
+            ),
+            (
+                resume && self.seed.is_some(),
+                "--seed cannot be used with --resume, which restores the seed",
+            ),
+            (
+                resume && has_model_flags,
+                "the model's flags cannot be used with --resume, which restores its parameters",
+            ),
+        ];
+        match clashes.into_iter().find(|&(clash, _)| clash) {
+            Some((_, reason)) => Err(Failure::Usage(reason.into())),
+            None => Ok(()),
+        }
+    }
+
     pub fn seed(&self) -> u64 {
         self.seed.unwrap_or(DEFAULT_SEED)
     }

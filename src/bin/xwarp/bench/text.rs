@@ -1,0 +1,52 @@
+//! The comparison for people.
+
+use super::case::Case;
+use super::plan::Plan;
+use super::row::Row;
+use crate::doctor::Machine;
+use crate::table::{facts, table};
+use crate::units;
+
+pub const FOOT: &str = "
+Every run gave the digest of sequential.
+Speedup is the median over the pairs, and spread their least and greatest.
+The sequential rows hold that engine against itself, so they show the noise.";
+
+pub fn head(machine: &Machine, plan: &Plan) -> String {
+    let mut lines = machine.facts();
+    let pairs = units::counted(plan.repeats.into(), "pair");
+    let seconds = units::round(plan.length().as_secs_f64(), 2);
+    lines.extend([
+        (
+            "each row",
+            format!("{pairs} of runs, in alternation with sequential"),
+        ),
+        ("will take", format!("about {seconds} s")),
+    ]);
+    facts(&lines)
+}
+
+pub fn case(case: Case, rows: &[Row]) -> String {
+    let header = [
+        "engine",
+        "threads",
+        "  events/s",
+        "speedup",
+        "spread",
+        "efficiency",
+        "in transactions",
+    ];
+    let rows = rows.iter().map(|row| {
+        vec![
+            row.contender.engine.to_string(),
+            row.contender.threads.to_string(),
+            units::rate(row.rate),
+            format!("{:.2}", row.speedup.median),
+            format!("{:.2}-{:.2}", row.speedup.least, row.speedup.most),
+            units::percent(row.efficiency),
+            row.htm
+                .map_or("-".into(), |_| units::percent(row.transaction_share)),
+        ]
+    });
+    format!("\n{case}\n{}", table(&header, 1, rows))
+}
