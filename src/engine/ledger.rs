@@ -83,7 +83,6 @@ impl<'d, O> Ledger<'d, O> {
         let mut book = self.open();
         if book.note_halt(key, lp, effects) {
             book.held_outputs += effects.outputs.len();
-            #[expect(clippy::drain_collect, reason = "the executor keeps its buffer")]
             let entry = Entry {
                 outputs: effects.outputs.drain(..).collect(),
                 least_delay: effects.least_delay,
