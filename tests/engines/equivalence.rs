@@ -114,6 +114,7 @@ fn few_lps_with_two_sends_per_event() {
             lookahead: 0.5,
             remote: 1.0,
             second_send: 1.0,
+            dawdling: 0.02,
             ..Shape::plain(lps, 8000)
         };
         agree(&shape, seed as u64, &[2, 3]);

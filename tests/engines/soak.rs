@@ -82,7 +82,13 @@ impl Trial {
             _ => (rng.random_range(65..=1024), 8.65, 3),
         };
         let events = rng.random_range(0.0..2.0) * share * mean_events as f64;
-        let shape = Shape::draw(rng, lps, events as u64);
+        let mut shape = Shape::draw(rng, lps, events as u64);
+        if lps > 64 {
+            // A fault would throw the events away, and the other two make each several times dearer.
+            shape.fault = 0.0;
+            shape.heap = shape.heap.min(16);
+            shape.irreversible = shape.irreversible.min(0.002);
+        }
         Self {
             seed,
             untils: shape.draw_untils(rng),

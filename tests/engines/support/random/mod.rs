@@ -91,6 +91,9 @@ impl Random {
         if event.irreversible {
             self.side_effects.fetch_add(state.hash, Relaxed);
         }
+        if chance(host, self.shape.dawdling) {
+            std::thread::yield_now();
+        }
         match &event.kind {
             Kind::Hop { fuel, mail } => {
                 self.churn(state, mail.as_deref());

@@ -36,6 +36,8 @@ pub struct Shape {
     pub irreversible: f64,
     pub stop: f64,
     pub fault: f64,
+    /// The chance that a handler gives up its core, so that workers overlap even if they share one.
+    pub dawdling: f64,
     pub priorities: bool,
     /// The most words that a state keeps on the heap.
     pub heap: usize,
@@ -58,6 +60,7 @@ impl Shape {
             irreversible: 0.0,
             stop: 0.0,
             fault: 0.0,
+            dawdling: 0.0,
             priorities: false,
             heap: 0,
         }
@@ -70,6 +73,7 @@ impl Shape {
             timers: 0.2,
             races: 0.02,
             irreversible: 0.01,
+            dawdling: 0.003,
             priorities: true,
             heap: 8,
             ..Self::plain(lps, events)
@@ -106,6 +110,7 @@ impl Shape {
             stop: among(&[0.0, 0.0, 1.0, 6.0]) * per_run,
             fault: among(&[0.0, 0.0, 0.0, 0.0, 1.0, 4.0]) * per_run,
             heap: among(&[0.0, 0.0, 4.0, 300.0]) as usize,
+            dawdling: among(&[0.0, 10.0, 50.0]) / events.max(200) as f64,
             priorities: rng.random(),
             delays: *[Zero, One, Ticks, Ticks, Uniform, Uniform, Wild]
                 .choose(rng)
