@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::thread;
+use std::time::Duration;
 
 use xwarp::{StopReason, Time};
 
@@ -108,4 +110,35 @@ fn a_slow_callback_holds_the_workers_back() {
             assert!(longest_lead < BEATS / 3, "{longest_lead}");
         });
     }
+}
+
+/// The lookahead makes the chain safe, but its outputs have to wait for the slow event.
+#[test]
+fn outputs_do_not_pile_up_behind_a_slow_event() {
+    const HOPS: u64 = 100_000;
+    on_every_engine(&[2], |_, config| {
+        let hops = Arc::new(AtomicU64::new(0));
+        let seen = hops.clone();
+        let script = Script::new(2)
+            .lookahead(Time::INFINITY)
+            .at(0, 1.0, event("slow").irreversible())
+            .at(1, 1.0, event("hop"))
+            .on("slow", move |_, _, _| {
+                let mut before = u64::MAX;
+                while std::mem::replace(&mut before, seen.load(Relaxed)) != before {
+                    thread::sleep(Duration::from_millis(50));
+                }
+                assert!(before < HOPS / 2, "{before} outputs are held");
+            })
+            .on("hop", move |state, _, cx| {
+                hops.store(state.count, Relaxed);
+                cx.emit(0);
+                if state.count < HOPS {
+                    cx.send(1, 0.0, event("hop"));
+                }
+            });
+        let ending = Ending::of(&mut script.simulation(), &config);
+        assert_eq!(ending.report().committed, HOPS + 1);
+        assert_eq!(ending.outputs.len() as u64, HOPS);
+    });
 }
