@@ -48,4 +48,8 @@ fn without_rtm_the_reports_name_the_fallback() {
 fn require_rtm_forbids_the_fallback() {
     let ran = Desk::new().without_rtm(&format!("{RUN} --require-rtm"));
     ran.assert_fails(1, "XWARP_RTM=off");
+
+    let ran = Desk::new().without_rtm(&format!("{RUN} --require-rtm --engine undo"));
+    assert_eq!(ran.fact("engine"), "undo");
+    assert!(ran.stderr.contains("only where htm runs"));
 }

@@ -29,6 +29,7 @@ fn a_bad_value_names_its_flag() {
             "--lps --threads --remote --lookahead --hot-lps",
             &["9999999999"],
         ),
+        ("phold", "--until", &["-inf"]),
         ("phold", "--grain", &["2", "-1us", "NaNus", "1e30s"]),
         ("tcar", "--width --height --robots --preset", &["0", "-1"]),
         ("tcar", "--mean-stay --least-stay --lookahead-share", reals),

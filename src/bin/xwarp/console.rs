@@ -35,7 +35,7 @@ pub fn progress_bar(steps: Option<u64>) -> ProgressBar {
     let (bar, template) = match steps {
         Some(steps) => (
             ProgressBar::new(steps),
-            "[{bar:24}] {percent:>3}% {wide_msg}",
+            "[{bar:20}] {percent:>3}% {wide_msg}",
         ),
         None => (ProgressBar::new_spinner(), "{spinner} {wide_msg}"),
     };

@@ -52,6 +52,7 @@ pub fn parse_time(text: &str) -> Result<Time, String> {
     text.parse()
         .ok()
         .filter(|time| *time >= 0.0)
+        .map(Time::abs)
         .ok_or_else(|| "expected a time of 0 or more, or inf".into())
 }
 

@@ -25,7 +25,7 @@ pub struct Args {
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
     /// Run the events before this simulated time, or inf [default: set by the model]
-    #[arg(long, value_name = "T", value_parser = units::parse_time)]
+    #[arg(long, value_name = "T", value_parser = units::parse_time, allow_hyphen_values = true)]
     pub until: Option<Time>,
     /// End early after this much real time, such as 30, 500ms or 5min
     #[arg(long, value_name = "LENGTH", value_parser = units::parse_seconds, allow_hyphen_values = true)]
@@ -91,6 +91,16 @@ impl Args {
         match clashes.into_iter().find(|&(clash, _)| clash) {
             Some((_, reason)) => Err(Failure::Usage(reason.into())),
             None => Ok(()),
+        }
+    }
+
+    /// Whether there are flags for `htm` and another engine, which would ignore them in silence.
+    pub fn has_idle_htm_flags(&self) -> bool {
+        match self.engine.unwrap_or_default() {
+            _ if self.check => self.require_rtm || self.no_throttle,
+            Engine::Htm => false,
+            Engine::Auto => self.require_rtm,
+            _ => self.require_rtm || self.no_throttle,
         }
     }
 

@@ -90,6 +90,9 @@ fn run_here<M: BuiltIn>(start: Start<M>, args: &Args) -> Result<Ending<M>> {
             units::time(now)
         ));
     }
+    if args.has_idle_htm_flags() {
+        console::note("--require-rtm and --no-throttle have an effect only where htm runs");
+    }
     watch::catch_ctrl_c(sim.interrupt_handle());
     let run: fn(&mut Simulation<M>, &Config) -> _ = if args.check {
         Simulation::check

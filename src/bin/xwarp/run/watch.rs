@@ -34,7 +34,7 @@ pub fn with_bar(config: Config, start: Time, until: Time) -> Config {
     config.on_progress(move |Progress { time, events, .. }| {
         bar.set_position((STEPS as f64 * (time - start) / (until - start)) as u64);
         bar.set_message(format!(
-            "time {}, {} events (Ctrl-C stops and reports)",
+            "time {}, {} events (Ctrl-C stops)",
             units::number(time, 4),
             units::count(events)
         ));
