@@ -29,7 +29,7 @@ fn board(
     };
     let mut board = Board::new(events.into(), terms, notices, None);
     // The reach must not be what holds an event back.
-    [0.0, 100.0]
+    [0.0, 100.0, 200.0]
         .into_iter()
         .for_each(|time| board.reach.observe(Key::start_of(time)));
     board
