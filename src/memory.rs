@@ -13,6 +13,14 @@ pub(crate) fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// Reads a word with a load of its own. The compiler would merge neighbouring loads, and a load
+/// that spans two recent stores stalls until both have reached the cache.
+#[inline(always)]
+pub(crate) fn reread<T: Copy>(word: &T) -> T {
+    // SAFETY: a reference is valid to read.
+    unsafe { std::ptr::read_volatile(word) }
+}
+
 /// Asks for huge pages behind a large buffer that is read at random, to spare TLB misses.
 pub(crate) fn prefer_huge_pages<T>(buffer: &mut Vec<T>) {
     #[cfg(all(target_os = "linux", not(miri)))]

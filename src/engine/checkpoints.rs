@@ -10,13 +10,13 @@ const LONGEST: f64 = 32.0;
 /// that is saved this quickly is saved before every event.
 const KEEPING: f64 = 60e-9;
 /// One checkpoint in this many is timed, once the first few have been.
-const SAMPLE_EVERY: u32 = 64;
+const SAMPLE_EVERY: u32 = 256;
 /// A cost is the least of this many samples, which discounts interrupts.
 const SAMPLES: u32 = 4;
 
 /// One worker's checkpoint period, fitted to the costs that it measures.
 pub(super) struct Checkpoints {
-    period: u32,
+    period: u16,
     taken: u32,
     samples: u32,
     /// The least seconds in the current samples, and smoothed over earlier ones.
@@ -47,7 +47,7 @@ impl Checkpoints {
     }
 
     #[inline]
-    pub(super) fn period(&self) -> u32 {
+    pub(super) fn period(&self) -> u16 {
         self.period
     }
 
@@ -85,9 +85,9 @@ impl Checkpoints {
 
 /// With period `n`, an event pays `save / n` for checkpoints and, if it is followed by a rollback,
 /// `event * n / 2` for coasting forward. This is where the sum is least.
-fn best_period(costs: Costs, rollbacks_per_event: f64) -> u32 {
+fn best_period(costs: Costs, rollbacks_per_event: f64) -> u16 {
     let balanced = (2.0 * costs.save / (rollbacks_per_event * costs.event)).sqrt();
-    (balanced.min(costs.save / KEEPING).min(LONGEST) as u32).max(1)
+    (balanced.min(costs.save / KEEPING).min(LONGEST) as u16).max(1)
 }
 
 #[cfg(test)]

@@ -86,12 +86,16 @@ struct Record<P> {
 pub(super) struct History<S, P, H> {
     /// The key of the last record, or `Key::MIN`.
     last: Key,
-    /// The records since the last checkpoint, or `u32::MAX` if there is no record.
-    unsaved: u32,
+    /// The records since the last checkpoint, or `u16::MAX` if there is no record.
+    unsaved: u16,
+    /// Whether there is a last record, and it is counted.
+    last_counted: bool,
     /// In key order. The first is saved.
     records: Vec<Record<P>>,
-    /// One for each record that is saved.
+    /// One for each of the `saved` records that are. The rest are spare, and lend their heap memory
+    /// to later ones.
     checkpoints: Vec<Lp<S>>,
+    saved: u32,
     sent: Vec<H>,
     /// The key of the last counted record that was collected.
     frontier: Key,
@@ -102,7 +106,9 @@ impl<S, P, H> Default for History<S, P, H> {
         let (records, checkpoints, sent) = Default::default();
         Self {
             last: Key::MIN,
-            unsaved: u32::MAX,
+            unsaved: u16::MAX,
+            last_counted: false,
+            saved: 0,
             records,
             checkpoints,
             sent,
@@ -135,6 +141,7 @@ impl<S: Clone, P, H> History<S, P, H> {
     #[inline(always)]
     pub(super) fn prefetch_buffers(&self) {
         prefetch(self.records.as_ptr());
+        prefetch(self.records.as_ptr().wrapping_add(1));
         prefetch(self.checkpoints.as_ptr());
         prefetch(self.sent.as_ptr());
     }
@@ -162,7 +169,11 @@ impl<S: Clone, P, H> History<S, P, H> {
         if saved {
             self.collect(settled);
             let start = tools.checkpoints.start_sample();
-            self.checkpoints.push(lp.clone());
+            match self.checkpoints.get_mut(self.saved as usize) {
+                Some(spare) => spare.clone_from(lp),
+                None => self.add_checkpoint(lp),
+            }
+            self.saved += 1;
             self.unsaved = 0;
             sample = start.map(|start| (start, Instant::now()));
         }
@@ -213,10 +224,20 @@ impl<S: Clone, P, H> History<S, P, H> {
         ran
     }
 
+    #[cold]
+    fn add_checkpoint(&mut self, lp: &Lp<S>) {
+        // Most LPs never need a second, and a state may be large.
+        if self.checkpoints.is_empty() {
+            self.checkpoints.reserve_exact(1);
+        }
+        self.checkpoints.push(lp.clone());
+    }
+
     #[inline(always)]
     fn record(&mut self, event: Event<P>, saved: bool, counted: bool, held: bool) {
         debug_assert!(!self.has_reached(event.key) && (saved || !self.is_empty()));
         self.last = event.key;
+        self.last_counted = counted;
         self.unsaved += 1;
         self.records.push(Record {
             event,
@@ -254,11 +275,9 @@ impl<S: Clone, P, H> History<S, P, H> {
         };
         let restores_directly = first_undone.saved;
         unsent.extend(self.sent.drain(first_undone.first_sent..));
-        let mut earliest_checkpoint = None;
+
         for record in self.records.drain(kept..).rev() {
-            if record.saved {
-                earliest_checkpoint = self.checkpoints.pop();
-            }
+            self.saved -= u32::from(record.saved);
             if record.held {
                 tools.ledger.withdraw(record.event.key, record.event.to);
             }
@@ -272,20 +291,16 @@ impl<S: Clone, P, H> History<S, P, H> {
             .records
             .last()
             .map_or(Key::MIN, |record| record.event.key);
-        self.unsaved = base.map_or(u32::MAX, |base| (kept - base) as u32);
-        match (
-            earliest_checkpoint.filter(|_| restores_directly),
-            base,
-            self.checkpoints.last(),
-        ) {
-            (Some(checkpoint), ..) => *lp = checkpoint,
-            (None, Some(base), Some(checkpoint)) => {
-                lp.clone_from(checkpoint);
+        self.last_counted = self.records.last().is_some_and(|record| record.counted);
+        self.unsaved = base.map_or(u16::MAX, |base| (kept - base) as u16);
+        match base.filter(|_| !restores_directly) {
+            None => std::mem::swap(lp, &mut self.checkpoints[self.saved as usize]),
+            Some(base) => {
+                lp.clone_from(&self.checkpoints[self.saved as usize - 1]);
                 self.records[base..]
                     .iter()
                     .for_each(|record| coast(tools, lp, &record.event));
             }
-            _ => unreachable!("the first record is saved"),
         }
     }
 
@@ -319,14 +334,14 @@ impl<S: Clone, P, H> History<S, P, H> {
             .drain(..base)
             .filter(|record| record.saved)
             .count();
-        self.checkpoints.drain(..checkpoints);
+        self.checkpoints[..self.saved as usize].rotate_left(checkpoints);
+        self.saved -= checkpoints as u32;
         self.sent.drain(..first_sent);
         self.records
             .iter_mut()
             .for_each(|record| record.first_sent -= first_sent);
     }
 
-    #[inline(always)]
     fn advance_frontier(&mut self, fossils: usize) {
         if let Some(record) = self.records[..fossils]
             .iter()
@@ -339,11 +354,14 @@ impl<S: Clone, P, H> History<S, P, H> {
     /// Drops all records, which are final.
     #[inline(always)]
     fn clear(&mut self) {
-        self.advance_frontier(self.records.len());
+        if self.last_counted {
+            self.frontier = self.last;
+        } else {
+            self.advance_frontier(self.records.len());
+        }
         self.records.clear();
-        self.checkpoints.clear();
         self.sent.clear();
-        (self.last, self.unsaved) = (Key::MIN, u32::MAX);
+        (self.last, self.last_counted, self.unsaved, self.saved) = (Key::MIN, false, u16::MAX, 0);
     }
 
     /// Frees what a past burst of speculation left behind. An LP collects its own fossils only

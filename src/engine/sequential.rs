@@ -12,7 +12,7 @@ use crate::queue::CalendarQueue;
 const LONGEST_STRETCH: u32 = 1024;
 const STRETCH_TIME: Duration = Duration::from_micros(100);
 /// How many events ahead an LP is fetched: enough to cover a miss to memory.
-pub(super) const PREFETCH: usize = 6;
+pub(super) const PREFETCH: usize = 8;
 
 pub(crate) fn run<M: Model>(
     job: &Job<'_, '_, M>,
@@ -94,7 +94,7 @@ fn stretch<M: Model>(
         }
         stats.executed += 1;
         world.frontier.raise_to(event.key);
-        while let Some(sent) = executor.sends.pop() {
+        while let Some(sent) = executor.next_send() {
             stats.remote_sends += u64::from(sent.to != event.to);
             queue.push(sent);
         }

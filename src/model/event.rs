@@ -53,4 +53,9 @@ impl<E> Timed for Event<E> {
     fn time(&self) -> f64 {
         self.key.time()
     }
+
+    #[inline(always)]
+    fn tie_rank(&self) -> u64 {
+        self.key.tie_rank()
+    }
 }

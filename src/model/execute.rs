@@ -2,6 +2,7 @@
 
 use super::lp::Core;
 use super::{Cause, Context, Event, Key, Lp, LpId, Model, Time, panics};
+use crate::memory::reread;
 
 /// What a [`Context`] enforces. It is fixed while an engine runs.
 #[derive(Clone, Copy)]
@@ -197,6 +198,16 @@ impl<'m, M: Model> Executor<'m, M> {
             self.sends.clear();
         }
         true
+    }
+
+    /// Takes one of the events that were sent.
+    #[inline(always)]
+    pub(crate) fn next_send(&mut self) -> Option<Event<M::Event>> {
+        let (key, to) = self
+            .sends
+            .last()
+            .map(|last| (last.key.reread(), reread(&last.to)))?;
+        self.sends.pop().map(|event| Event { key, to, ..event })
     }
 
     /// Forgets all that the last execution did outside its LP.

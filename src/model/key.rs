@@ -1,6 +1,7 @@
 //! The order of events.
 
 use super::Time;
+use crate::memory::reread;
 use crate::queue::Timed;
 
 /// An event's place in the one order that every engine follows. Keys are unique among the events
@@ -85,6 +86,16 @@ impl Key {
         }
     }
 
+    /// A copy that is read word by word: see [`reread`].
+    #[inline(always)]
+    pub(super) fn reread(&self) -> Self {
+        Self {
+            time: reread(&self.time),
+            high: reread(&self.high),
+            low: reread(&self.low),
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn time(self) -> Time {
         Time::from_bits(self.time)
@@ -124,6 +135,12 @@ impl Timed for Key {
     #[inline(always)]
     fn time(&self) -> f64 {
         Key::time(*self)
+    }
+
+    /// The step's lower half, the priority and the sender.
+    #[inline(always)]
+    fn tie_rank(&self) -> u64 {
+        self.high << 16 | self.low >> 48
     }
 }
 

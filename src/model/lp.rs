@@ -26,9 +26,13 @@ impl<S: Clone> Clone for Lp<S> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn clone_from(&mut self, source: &Self) {
-        self.core = source.core.clone();
+        (self.core.rng, self.core.sent) = (source.core.rng.clone(), source.core.sent);
+        if self.core.cancelled.is_some() || source.core.cancelled.is_some() {
+            self.core.cancelled.clone_from(&source.core.cancelled);
+        }
+
         self.state.clone_from(&source.state);
     }
 }

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::digest::{mix, pick, stir};
+use super::require::{require, require_memory};
 use crate::rand::{Rng, RngCore};
 use crate::rand_distr::Exp1;
 use crate::rtm::Spin;
@@ -63,11 +64,6 @@ impl Default for PholdParams {
 
 impl PholdParams {
     fn validate(&self) -> Result<(), Error> {
-        let require = |holds: bool, rule: &str, value: &dyn std::fmt::Debug| {
-            holds
-                .then_some(())
-                .ok_or_else(|| Error::Invalid(format!("{rule}, not {value:?}")))
-        };
         require(
             (1..=limits::MAX_LPS).contains(&self.lps),
             &format!("--lps must be from 1 to the limit of {}", limits::MAX_LPS),
@@ -110,15 +106,11 @@ impl PholdParams {
         let events = self.population as f64 * (1.0 + self.fan_out as f64);
         let needed =
             self.lps as f64 * (64.0 + 96.0 * events + self.state_bytes as f64 + more_bytes_per_lp);
-        match (needed > 32e6).then(limits::spare_memory).flatten() {
-            Some(spare) if needed > spare as f64 => Err(Error::Invalid(format!(
-                "this PHOLD needs about {:.0} MB, but the memory limit leaves {} MB; lower --lps, --population, \
-                 --fan-out, --state-bytes or --buffers",
-                needed / f64::from(1 << 20),
-                spare >> 20
-            ))),
-            _ => Ok(()),
-        }
+        require_memory(
+            "PHOLD",
+            needed,
+            "--lps, --population, --fan-out, --state-bytes or --buffers",
+        )
     }
 }
 
@@ -290,7 +282,7 @@ impl PholdState {
     }
 }
 
-/// `clone_from` keeps the target's heap memory, which spares `undo` an allocation for each event.
+/// `clone_from` keeps the target's heap memory, which spares an allocation for each checkpoint.
 impl Clone for PholdState {
     #[inline]
     fn clone(&self) -> Self {
@@ -300,10 +292,12 @@ impl Clone for PholdState {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn clone_from(&mut self, source: &Self) {
         self.hash = source.hash;
-        self.words.clone_from(&source.words);
+        if self.words.is_some() || source.words.is_some() {
+            self.words.clone_from(&source.words);
+        }
     }
 }
 

@@ -16,4 +16,10 @@ pub use self::spin_lock::SpinLock;
 pub trait Timed: Ord {
     /// When the item is due.
     fn time(&self) -> f64;
+
+    /// A hint that speeds up mass ties: among items of one time, a number that does not fall as
+    /// the order rises. It never changes the order.
+    fn tie_rank(&self) -> u64 {
+        0
+    }
 }

@@ -194,7 +194,7 @@ impl<'j, 'a, 'd, M: Model> Worker<'j, 'a, 'd, M> {
                 .speculate(&mut self.tools, lp, event, self.gvt)
         };
         let horizon = key.horizon(self.job.rules.lookahead);
-        while let Some(sent) = self.tools.executor.sends.pop() {
+        while let Some(sent) = self.tools.executor.next_send() {
             self.tools.stats.remote_sends += u64::from(sent.to != entry.to);
             if sent.key < horizon {
                 control.last_short_send = control.last_short_send.max(key.time());

@@ -8,8 +8,28 @@ use crate::model::{Event, Key};
 
 /// A model's event with its flags. One that a safe event sent cannot be cancelled, and has none.
 pub(crate) struct Flagged<'f, E> {
-    pub(super) flags: Option<&'f Flags>,
+    flags: Unpadded<'f>,
     pub(super) payload: E,
+}
+
+/// Aligned as the LP number that it follows, which keeps a small event at 40 bytes and not 48.
+#[derive(Clone, Copy)]
+#[repr(C, packed(4))]
+struct Unpadded<'f>(Option<&'f Flags>);
+
+impl<'f, E> Flagged<'f, E> {
+    #[inline(always)]
+    pub(super) fn wrap(event: Event<E>, flags: Option<&'f Flags>) -> Queued<'f, E> {
+        event.map(|payload| Self {
+            flags: Unpadded(flags),
+            payload,
+        })
+    }
+
+    #[inline(always)]
+    pub(super) fn flags(&self) -> Option<&'f Flags> {
+        self.flags.0
+    }
 }
 
 impl<E> Borrow<E> for Flagged<'_, E> {

@@ -46,10 +46,7 @@ pub(crate) fn run<M: Model>(
         .collect();
     for event in pending {
         let worker = owner(lp_count, event.to, exchange.workers) - exchange.here.start;
-        events[worker].push(event.map(|payload| Flagged {
-            flags: None,
-            payload,
-        }));
+        events[worker].push(Flagged::wrap(event, None));
     }
     let mut rest = &mut world.lps[..];
     let shares = exchange.here.clone().zip(events).map(|(me, events)| {

@@ -117,6 +117,7 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
             (length, last) = (length + 1, event.key);
             if let Some(soon) = self.queue.upcoming(PREFETCH) {
                 prefetch(self.lps.as_ptr().wrapping_add(self.index(soon.to)));
+                prefetch(self.has_history.as_ptr().wrapping_add(self.index(soon.to)));
             }
             let goes_on = if event.key < horizon {
                 self.run_safe(event)
@@ -134,23 +135,20 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
     #[inline(always)]
     fn run_safe(&mut self, event: Queued<'f, M::Event>) -> bool {
         let (key, me, index) = (event.key, event.to, self.index(event.to));
-        if event.payload.flags.is_some_and(Flags::is_cancelled) {
+        if event.payload.flags().is_some_and(Flags::is_cancelled) {
             self.tools.stats.annihilated += 1;
             return true;
         }
         let ran = if self.has_history[index] {
-            self.run_safe_after_history(event)
+            self.run_safe_after_history(key, me, event.payload)
         } else {
             self.tools
                 .run_safe::<Self>(&mut self.lps[index], me, key, &event.payload.payload)
         };
-        while let Some(sent) = self.tools.executor.sends.pop() {
+        while let Some(sent) = self.tools.executor.next_send() {
             self.tools.stats.remote_sends += u64::from(sent.to != me);
             if self.owns(sent.to) {
-                self.queue.push(sent.map(|payload| Flagged {
-                    flags: None,
-                    payload,
-                }));
+                self.queue.push(Flagged::wrap(sent, None));
             } else {
                 self.send_away(sent, false);
             }
@@ -161,8 +159,10 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
         ran != Ran::Halts
     }
 
+    /// It takes the event in parts, so that the caller can keep it in registers.
     #[inline(never)]
-    fn run_safe_after_history(&mut self, event: Queued<'f, M::Event>) -> Ran {
+    fn run_safe_after_history(&mut self, key: Key, to: u32, payload: Flagged<'f, M::Event>) -> Ran {
+        let event = Event { key, to, payload };
         let index = self.index(event.to);
         if self.histories[index].has_reached(event.key) {
             self.roll_back(index, event.key);
@@ -190,7 +190,7 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
         jitter::pause();
         if event
             .payload
-            .flags
+            .flags()
             .is_some_and(|flags| !flags.take(!self.owns(key.sender())))
         {
             self.tools.stats.annihilated += 1;
@@ -207,13 +207,12 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
             self.deferred = key;
             return false;
         }
-        while let Some(sent) = self.tools.executor.sends.pop() {
+        while let Some(sent) = self.tools.executor.next_send() {
             let (key, to) = (sent.key, sent.to);
             self.tools.stats.remote_sends += u64::from(to != me);
             let flags = if self.owns(to) {
                 let flags = Some(self.own_flags.issue(key));
-                self.queue
-                    .push(sent.map(|payload| Flagged { flags, payload }));
+                self.queue.push(Flagged::wrap(sent, flags));
                 flags
             } else {
                 self.send_away(sent, true)
@@ -230,14 +229,17 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
     /// A history's buffers are found through its header, so the header is fetched earlier.
     #[inline(always)]
     fn prefetch_histories(&self) {
-        if let (Some(later), Some(soon)) = (self.queue.upcoming(PREFETCH), self.queue.upcoming(1)) {
+        if let (Some(later), Some(soon)) = (
+            self.queue.upcoming(PREFETCH),
+            self.queue.upcoming(PREFETCH / 2),
+        ) {
             let header = self.histories.as_ptr().wrapping_add(self.index(later.to));
             prefetch(header);
             prefetch(header.wrapping_byte_add(64));
             prefetch(
                 later
                     .payload
-                    .flags
+                    .flags()
                     .map_or(header.cast(), std::ptr::from_ref),
             );
             self.histories[self.index(soon.to)].prefetch_buffers();
@@ -253,13 +255,13 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
     }
 
     /// Sends an event to another worker, and returns its flags if it has any on this side.
-    #[inline(never)]
+    #[inline(always)]
     fn send_away(&mut self, event: Event<M::Event>, tentative: bool) -> Option<&'f Flags> {
         let (key, worker) = (event.key, self.owner(event.to));
         let here = self.post.exchange.here.contains(&worker);
         let flags = (here && tentative).then(|| self.shared_flags.issue(key));
         let message = match (here, tentative) {
-            (true, _) => Message::Event(event.map(|payload| Flagged { flags, payload })),
+            (true, _) => Message::Event(Flagged::wrap(event, flags)),
             (false, true) => Message::Tentative(event),
             (false, false) => Message::Certain(event),
         };
@@ -288,7 +290,7 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
             |event| {
                 if event
                     .payload
-                    .flags
+                    .flags()
                     .is_none_or(|flags| flags.give_back(!own.contains(&event.key.sender())))
                 {
                     queue.push(event);
@@ -325,7 +327,7 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
         let index = self.index(anti.to);
         let recorded = self.histories[index]
             .find(anti.key)
-            .and_then(|recorded| recorded.flags);
+            .and_then(|recorded| recorded.flags());
         if recorded
             .zip(anti.payload)
             .is_some_and(|(recorded, cancelled)| std::ptr::eq(recorded, cancelled))
@@ -351,17 +353,11 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
     fn receive(&mut self, message: Message<'f, M::Event>, gvt: Option<&mut Gvt>) {
         match message {
             Message::Event(event) => self.queue.push(event),
-            Message::Certain(event) => self.queue.push(event.map(|payload| Flagged {
-                flags: None,
-                payload,
-            })),
+            Message::Certain(event) => self.queue.push(Flagged::wrap(event, None)),
             Message::Tentative(event) => {
                 let flags = self.own_flags.issue(event.key);
                 self.foreign.insert(event.key, flags);
-                self.queue.push(event.map(|payload| Flagged {
-                    flags: Some(flags),
-                    payload,
-                }));
+                self.queue.push(Flagged::wrap(event, Some(flags)));
             }
             Message::Anti(anti) => {
                 self.annihilate(&anti);
@@ -421,7 +417,8 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
         let (queued, before) = (self.queue.len(), pending.len());
         pending.reserve_exact(queued);
         let events = self.queue.into_vec().into_iter();
-        let standing = events.filter(|event| !event.payload.flags.is_some_and(Flags::is_cancelled));
+        let standing =
+            events.filter(|event| !event.payload.flags().is_some_and(Flags::is_cancelled));
         pending.extend(standing.map(|event| event.map(|flagged| flagged.payload)));
         self.tools.stats.annihilated += (queued - (pending.len() - before)) as u64;
         let frontier = self

@@ -1,7 +1,7 @@
 //! Bounds how many events a worker runs beyond GVT, and sizes its bursts and bulks to match.
 //!
-//! The bound holds for safe events too. A fast source thus slows to the pace of its sink, which
-//! holds GVT back, and what it sends cannot fill memory.
+//! A fast source thus slows to the pace of its sink, which holds GVT back, and what it sends cannot
+//! fill memory.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -13,8 +13,14 @@ const SMALLEST: u32 = 8;
 const FIRST: u32 = 256;
 /// At this size the cost of GVT is below 1% even for empty events.
 const LARGEST: u32 = 8192;
+/// While events are unsafe, a GVT that lags by more than this many makes histories outgrow the cache.
+const SPECULATIVE_BULK: u32 = 256;
+/// Longer bursts of empty events save less in mail than they add in stragglers.
+const LONGEST_BURST: u32 = 128;
 /// The longest that a worker goes without a look at its inbox, unless one event takes longer.
 const BURST_TIME: f64 = 20e-6;
+/// The longest that a window's worth of events may take, which keeps an interrupt prompt.
+const WINDOW_TIME: f64 = 10e-3;
 /// Above this share of undone events the window shrinks, however long the worker waits. Where it
 /// shares a core, its waiting is another worker's running.
 const MOST_WASTE: f64 = 0.1;
@@ -26,6 +32,8 @@ pub(super) struct Window {
     /// The sum of those lengths.
     ahead: u32,
     burst: u32,
+    /// Whether many of the recent events were unsafe.
+    speculating: bool,
     /// The counts and the clock at the last adjustment.
     then: (WorkerStats, Duration),
 }
@@ -37,6 +45,7 @@ impl Window {
             bursts: VecDeque::new(),
             ahead: 0,
             burst: 1,
+            speculating: true,
             then: Default::default(),
         }
     }
@@ -50,7 +59,11 @@ impl Window {
     /// The events after which to start a round. Its result should come before the window is full.
     #[inline]
     pub(super) fn bulk(&self) -> u32 {
-        self.size / 4
+        (self.size / 4).min(if self.speculating {
+            SPECULATIVE_BULK
+        } else {
+            LARGEST
+        })
     }
 
     #[inline]
@@ -83,14 +96,15 @@ impl Window {
     /// so stragglers are never held up by the work that they are about to undo.
     #[inline]
     pub(super) fn fence(&self) -> Key {
-        let (mut fence, mut up_to_here) = (Key::MAX, self.ahead);
-        for &(last, length) in self.bursts.iter().rev() {
-            if up_to_here < self.size {
-                break;
-            }
-            (fence, up_to_here) = (last, up_to_here - length);
+        if self.ahead < self.size {
+            return Key::MAX;
         }
-        fence
+        let mut so_far = 0;
+        let full = self.bursts.iter().find(|(_, length)| {
+            so_far += length;
+            so_far >= self.size
+        });
+        full.map_or(Key::MAX, |&(last, _)| last)
     }
 
     /// Whether enough has been run since the last adjustment for another.
@@ -111,7 +125,12 @@ impl Window {
         } else {
             self.size + self.size / 4
         };
-        self.size = size.clamp(SMALLEST, LARGEST);
-        self.burst = ((BURST_TIME * executed / worked) as u32).clamp(1, self.size / 8);
+        self.speculating = (stats.speculated - before.speculated) as f64 > executed / 4.0;
+        self.size = size
+            .min((WINDOW_TIME * executed / worked) as u32)
+            .clamp(SMALLEST, LARGEST);
+        self.burst = ((BURST_TIME * executed / worked) as u32)
+            .clamp(1, self.size / 8)
+            .min(LONGEST_BURST);
     }
 }

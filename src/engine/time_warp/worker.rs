@@ -82,13 +82,15 @@ impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
     #[inline]
     fn run_burst(&mut self) -> bool {
         let (gvt, horizon) = (self.gvt.estimate().gvt, self.gvt.estimate().horizon);
-        // The earliest event of all may always run, so GVT always advances.
-        let gate = self
-            .window
-            .fence()
-            .min(self.reach.bound(gvt))
-            .max(gvt.next())
-            .min(self.limit);
+        // Safe events need no history, and send no more than will be pending anyway. Only their
+        // outputs can pile up. The earliest event of all may always run, so GVT always advances.
+        let free = if self.partition.tools.ledger.is_full() {
+            Key::MIN
+        } else {
+            horizon
+        };
+        let gate = self.window.fence().max(free).min(self.reach.bound(gvt));
+        let gate = gate.max(gvt.next()).min(self.limit);
         if self.crew.halting() || !self.partition.can_run(gate, horizon) {
             return false;
         }

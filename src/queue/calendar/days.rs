@@ -53,6 +53,13 @@ impl<T> Days<T> {
             slot = self.add_chunk(slot);
         }
         self.slots[slot].write(item);
+        // Stores complete in order, so one that misses the cache holds up all later ones.
+        prefetch(
+            self.slots
+                .as_ptr()
+                .wrapping_add(slot + 1)
+                .wrapping_byte_add(size_of::<T>() - 1),
+        );
         self.ends[page] = slot + 1;
     }
 
@@ -84,6 +91,7 @@ impl<T> Days<T> {
             let end = self.ends[page];
             let chunk = (end - 1) / CHUNK;
             let items = &self.slots[chunk * CHUNK..end];
+            self.prefetch_chunk(self.older[chunk]);
             out.reserve(items.len());
             self.free.push(chunk);
             self.ends[page] = self.older[chunk];
@@ -106,15 +114,12 @@ impl<T> Days<T> {
         .map(|end| &self.slots[(end - 1) / CHUNK * CHUNK..end])
     }
 
-    /// Starts loading the items of `day` into the cache.
-    pub(super) fn prefetch(&self, day: i64) {
-        let items_per_line = (64 / size_of::<T>().max(1)).max(1);
-        for chunk in self.chunks(self.page(day)) {
-            chunk
-                .iter()
-                .step_by(items_per_line)
-                .for_each(|item| prefetch(item));
-        }
+    /// Starts loading the full chunk that ends at `end`.
+    fn prefetch_chunk(&self, end: usize) {
+        let start = self.slots.as_ptr().wrapping_add(end).wrapping_sub(CHUNK);
+        (0..CHUNK * size_of::<T>())
+            .step_by(64)
+            .for_each(|offset| prefetch(start.wrapping_byte_add(offset)));
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &T> {

@@ -20,9 +20,6 @@ use self::scale::{Scale, Waste};
 use self::sort::Sorter;
 use super::Timed;
 
-/// Above this many items the days no longer fit in a core's cache.
-const CACHED_ITEMS: usize = 1 << 14;
-
 /// A priority queue that takes amortised constant time per operation on the events of a
 /// simulation. It sizes itself, and accepts items earlier than the last one it returned.
 ///
@@ -44,7 +41,7 @@ const CACHED_ITEMS: usize = 1 << 14;
 /// assert_eq!(queue.pop(), Some(Tick(3)));
 /// ```
 pub struct CalendarQueue<T> {
-    /// The items of `day`, least last.
+    /// Items of `day` or earlier, least last.
     today: Vec<T>,
     /// Items pushed for `day` or earlier since it was sorted.
     late: BinaryHeap<Reverse<T>>,
@@ -68,10 +65,10 @@ pub struct CalendarQueue<T> {
     sorter: Sorter,
 }
 
-/// The items that a day should hold: enough to spread the cost of opening it, few enough that a
-/// new item seldom falls on it and that it is sorted within the first-level cache.
+/// The items that a day should hold: enough to spread the cost of opening it and to keep the days
+/// that are being written in the cache, few enough that a new item seldom falls on it.
 fn items_per_day(len: usize) -> usize {
-    len.isqrt().clamp(4, 256)
+    len.isqrt().max(len / 256).clamp(4, 2048)
 }
 
 impl<T: Timed> CalendarQueue<T> {
@@ -108,24 +105,25 @@ impl<T: Timed> CalendarQueue<T> {
     /// Adds an item.
     #[inline(always)]
     pub fn push(&mut self, item: T) {
+        // Every item takes the same way, which lets it stay in registers. A copy through the stack
+        // would be written in words and read in pairs, and such a read stalls.
+        let can_wait = self.scale.position(item.time()) >= self.tomorrow;
+        self.unfiled.push(item);
         self.len += 1;
-        if self.scale.position(item.time()) >= self.tomorrow
-            && self.unfiled.len() < self.unfiled.capacity()
-        {
-            self.unfiled.push(item);
-        } else {
-            self.push_at_once(item);
+        if !can_wait || self.unfiled.len() >= 2 * self.per_day {
+            self.file_now(can_wait);
         }
     }
 
     /// The least item. Finding it may turn the calendar's pages, hence `&mut self`.
     #[inline(always)]
     pub fn peek(&mut self) -> Option<&T> {
-        if self.least_is_today() {
-            self.today.last()
-        } else {
-            self.late.peek().map(|item| &item.0)
+        match (self.today.last(), self.late.peek()) {
+            (Some(_), None) => {}
+            (Some(today), Some(late)) if *today <= late.0 => {}
+            _ => self.bring_least_to_front(),
         }
+        self.today.last()
     }
 
     /// Removes the least item.
@@ -137,15 +135,9 @@ impl<T: Timed> CalendarQueue<T> {
     /// Removes the least item if it meets `condition`.
     #[inline(always)]
     pub fn pop_if(&mut self, condition: impl FnOnce(&T) -> bool) -> Option<T> {
-        let item = if self.least_is_today() {
-            self.today.pop_if(|item| condition(item))?
-        } else if condition(&self.late.peek()?.0) {
-            self.pop_late()?
-        } else {
-            return None;
-        };
+        self.peek().filter(|&item| condition(item))?;
         self.len -= 1;
-        Some(item)
+        self.today.pop()
     }
 
     /// The items, in no particular order.
@@ -169,12 +161,14 @@ impl<T: Timed> CalendarQueue<T> {
         self.today.get(self.today.len().wrapping_sub(skipped + 1))
     }
 
+    /// Files all unfiled items, or only the newest.
     #[inline(never)]
-    fn push_at_once(&mut self, item: T) {
-        self.file([item]);
-        if self.unfiled.len() == self.unfiled.capacity() {
+    fn file_now(&mut self, all: bool) {
+        if all {
             self.file_batch();
-            self.unfiled.reserve_exact(2 * self.per_day);
+        } else {
+            let newest = self.unfiled.pop();
+            self.file(newest);
         }
         if self.waste.calls_for_refit(self.len) {
             self.refit();
@@ -216,26 +210,21 @@ impl<T: Timed> CalendarQueue<T> {
         };
     }
 
+    /// Called when `today` does not end with the least item.
     #[inline(never)]
-    fn pop_late(&mut self) -> Option<T> {
-        self.late.pop().map(|item| item.0)
-    }
-
-    /// Brings the least item, if there is one, to `today` or `late`, and says to which.
-    #[inline(always)]
-    fn least_is_today(&mut self) -> bool {
-        match (self.today.last(), self.late.peek()) {
-            (Some(_), None) => true,
-            (Some(today), Some(late)) => *today <= late.0,
-            (None, Some(_)) => false,
-            (None, None) => {
-                self.open_next_day();
-                !self.today.is_empty()
-            }
+    fn bring_least_to_front(&mut self) {
+        if self.late.is_empty() {
+            self.open_next_day();
+        }
+        if self
+            .today
+            .last()
+            .is_none_or(|today| self.late.peek().is_some_and(|late| late.0 < *today))
+        {
+            self.today.extend(self.late.pop().map(|item| item.0));
         }
     }
 
-    #[inline(never)]
     fn open_next_day(&mut self) {
         if self.len == 0 {
             return;
@@ -262,9 +251,6 @@ impl<T: Timed> CalendarQueue<T> {
             }
         }
         self.turn_to(self.day);
-        if self.len > CACHED_ITEMS {
-            self.year.prefetch(self.day + 1);
-        }
 
         let count = self.unsorted.len();
         self.waste

@@ -1,7 +1,9 @@
 //! Sorts one day of the calendar, in linear time when its items are spread over the day.
 
-/// With more items than this in one bin, insertion sort loses to a comparison sort.
-const CROWDED: u32 = 12;
+use crate::queue::Timed;
+
+/// With more swaps than this for each item, insertion sort loses to a comparison sort.
+const MOST_SWAPS: usize = 4;
 
 /// A distribution sort, with its buffers.
 #[derive(Default)]
@@ -15,7 +17,7 @@ impl Sorter {
     /// Moves `items` into the empty `sorted`, greatest first. `position` says where an item lies
     /// in the day, from 0 to 1; it decides the speed, never the result.
     #[inline]
-    pub(super) fn sort<T: Ord>(
+    pub(super) fn sort<T: Timed>(
         &mut self,
         items: &mut Vec<T>,
         sorted: &mut Vec<T>,
@@ -23,10 +25,24 @@ impl Sorter {
     ) {
         assert!(sorted.is_empty());
         let count = items.len();
-        if !(4..1 << 16).contains(&count) || self.count_bins(items, position) > CROWDED {
+        let mut highest = if (4..1 << 28).contains(&count) {
+            self.count_bins(items, position)
+        } else {
+            u32::MAX
+        };
+        if count > 16 && highest as usize == count - 1 {
+            // All in one bin, so probably ties.
+            let (least, most) = items.iter().fold((u64::MAX, 0), |(least, most), item| {
+                (least.min(item.tie_rank()), most.max(item.tie_rank()))
+            });
+            let scale = ((most - least) as f64 + 1.0).recip();
+            highest = self.count_bins(items, |item| {
+                item.tie_rank().wrapping_sub(least) as f64 * scale
+            });
+        }
+        if highest as usize > count / 2 {
             std::mem::swap(items, sorted);
-            sorted.sort_unstable_by(|a, b| b.cmp(a));
-            return;
+            return sorted.sort_unstable_by(|a, b| b.cmp(a));
         }
 
         let mut before = 0;
@@ -47,11 +63,17 @@ impl Sorter {
             sorted.set_len(count);
         }
 
+        // Insertion sort finishes the job, unless crowded bins or a wrong position make it slow.
+        let mut budget = MOST_SWAPS * count;
         for next in 1..count {
             let mut at = next;
             while at > 0 && sorted[at - 1] < sorted[at] {
                 sorted.swap(at - 1, at);
                 at -= 1;
+                budget = budget.saturating_sub(1);
+            }
+            if budget == 0 {
+                return sorted.sort_unstable_by(|a, b| b.cmp(a));
             }
         }
     }
