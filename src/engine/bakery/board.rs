@@ -65,18 +65,26 @@ impl Notice {
 
 /// One worker's entry in the thesis's `processing[]` and `destination[]`.
 #[derive(Clone, Copy)]
+#[repr(align(64))]
 struct Seat {
     /// `Key::MAX` while the worker holds no event.
     processing: Key,
     destination: u32,
+    /// The LPs of the safe events that it has taken along.
+    followers: [u32; FOLLOWERS],
     verdict: Verdict,
     /// Whether the worker has been allowed to change the LP.
     admitted: bool,
 }
 
+/// The most events that a worker takes along with its first. With these a seat is one cache line.
+const FOLLOWERS: usize = 6;
+const NOBODY: u32 = u32::MAX;
+
 const VACANT: Seat = Seat {
     processing: Key::MAX,
-    destination: u32::MAX,
+    destination: NOBODY,
+    followers: [NOBODY; FOLLOWERS],
     verdict: Verdict::Safe,
     admitted: false,
 };
@@ -173,7 +181,7 @@ impl<'a, E> Board<'a, E> {
         }
     }
 
-    /// Frees worker `me` of its event, and queues `events`: what it sent, or the event itself.
+    /// Frees worker `me` of its events, and queues `events`: what they sent, and any that did not run.
     #[inline]
     pub(super) fn flush(&mut self, me: usize, events: &mut Vec<Event<E>>) {
         self.seats[me] = VACANT;
@@ -207,7 +215,40 @@ impl<'a, E> Board<'a, E> {
         Some(event)
     }
 
-    /// Brings all verdicts up to date. Every visit ends with this, in the same hold of the lock.
+    /// Gives worker `me`, if its event is safe, further events that are safe too, so that one hold
+    /// of the lock serves several. Each is of an LP that nobody holds. Half of the lookahead is left
+    /// to the other workers, as GVT stays where it is until all of these have run.
+    #[inline]
+    pub(super) fn fetch_followers(&mut self, me: usize, most: usize, events: &mut Vec<Event<E>>) {
+        if self.seats[me].verdict != Verdict::Safe {
+            return;
+        }
+        let bound = self
+            .horizon(self.terms.lookahead / 2.0)
+            .min(self.terms.limit);
+        for place in 0..most.min(FOLLOWERS) {
+            let is_held = |lp| {
+                self.seats
+                    .iter()
+                    .any(|seat| seat.destination == lp || seat.followers.contains(&lp))
+            };
+            let Some(event) = self
+                .queue
+                .pop_if(|event| event.key < bound && !is_held(event.to))
+            else {
+                return;
+            };
+            self.seats[me].followers[place] = event.to;
+            events.push(event);
+        }
+    }
+
+    #[inline]
+    fn horizon(&self, lookahead: Time) -> Key {
+        self.gvt.horizon(lookahead).min(self.reach.bound(self.gvt))
+    }
+
+    /// Brings all verdicts up to date. It follows every flush, in the same hold of the lock.
     /// With `in_order`, only the earliest event is safe.
     #[inline]
     pub(super) fn judge(&mut self, in_order: bool) {
@@ -222,7 +263,7 @@ impl<'a, E> Board<'a, E> {
             .peek()
             .map_or(least_held, |event| event.key.min(least_held));
         let lookahead = if in_order { 0.0 } else { self.terms.lookahead };
-        let horizon = self.gvt.horizon(lookahead).min(self.reach.bound(self.gvt));
+        let horizon = self.horizon(lookahead);
         for worker in 0..self.seats.len() {
             let old = self.seats[worker].verdict;
             if !matches!(old, Verdict::Safe | Verdict::HandBack) {
@@ -245,7 +286,7 @@ impl<'a, E> Board<'a, E> {
             let earlier = (seat.processing, worker) < (mine.processing, me);
             let same_lp = worker != me && seat.destination == mine.destination;
             ahead += u32::from(earlier);
-            behind_on_lp |= same_lp && earlier;
+            behind_on_lp |= (same_lp && earlier) || seat.followers.contains(&mine.destination);
             lp_taken |= same_lp && seat.admitted;
         }
         if self.closed {

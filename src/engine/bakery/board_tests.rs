@@ -154,3 +154,29 @@ fn lookahead_makes_events_of_different_lps_safe_together() {
         [Safe, Safe, Speculate(2)]
     );
 }
+
+#[test]
+fn followers_are_safe_and_hold_their_lps() {
+    let notices: [_; 2] = Default::default();
+    let events = [(A, 1.0), (B, 1.1), (B, 1.2), (C, 1.3)]
+        .into_iter()
+        .zip(1..);
+    let mut board = board(
+        &notices,
+        1.0,
+        false,
+        events
+            .map(|((to, time), count)| event(to, time, count))
+            .collect(),
+    );
+    let mut followers = Vec::new();
+    board.visit(0, vec![]);
+    board.fetch_followers(0, 3, &mut followers);
+    assert_eq!(followers, [event(B, 1.1, 2)]);
+    assert_eq!(board.visit(1, vec![]), Some(1.2));
+    assert_eq!(board.read(1), Speculate(1));
+    board.fetch_followers(1, 3, &mut followers);
+    assert_eq!(followers.len(), 1);
+    board.visit(0, vec![event(B, 1.15, 5)]);
+    assert_eq!(board.read(1), HandBack);
+}

@@ -11,6 +11,9 @@ use crate::model::{Event, Executor, Key, Model};
 /// How long a worker steps aside when it shares its core. Left to take turns, two such workers
 /// would switch at every event.
 const NAP: Duration = Duration::from_micros(500);
+/// The seconds' worth of events that a worker takes along with its first. More makes the others wait
+/// for longer than the lock would.
+const FOLLOWER_TIME: f64 = 1.5e-6;
 /// One safe event in this many is timed.
 const SAMPLE_EVERY: u32 = 64;
 
@@ -40,19 +43,15 @@ pub(super) struct Worker<'a, 's, 'd, M: Model> {
     pub(super) grain: f64,
     /// The throttle's factor, as of the last fetch.
     pub(super) alpha: f64,
+    /// Safe events that came with the one that is held. They are of different LPs, so any order will do.
+    followers: Vec<Event<M::Event>>,
+    /// What the next flush reports: events to queue, commits, and whether one of them ends the run.
+    to_queue: Vec<Event<M::Event>>,
+    commits: u32,
+    halted: bool,
     plain_runs: u32,
     frontier: Key,
     waiter: Waiter,
-}
-
-/// What became of the event that a worker held.
-#[derive(PartialEq)]
-enum Fate {
-    Committed,
-    /// It committed, and ends the run.
-    Halted,
-    /// It was handed back, or there was none.
-    Nothing,
 }
 
 impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
@@ -66,6 +65,10 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
             stats: WorkerStats::default(),
             grain: 0.0,
             alpha: 0.0,
+            followers: Vec::new(),
+            to_queue: Vec::new(),
+            commits: 0,
+            halted: false,
             plain_runs: 0,
             frontier: Key::MIN,
             waiter: Waiter::default(),
@@ -75,15 +78,15 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
     /// Returns the worker's counts and the greatest key that it committed.
     pub(super) fn run(mut self, speculation: &mut impl Speculation<M>) -> (WorkerStats, Key) {
         self.shop.crew.ready();
-        let mut fate = Fate::Nothing;
-        while let Some(event) = self.flush_and_fetch(fate) {
-            fate = match self.process(speculation, &event) {
+        while let Some(event) = self.flush_and_fetch() {
+            match self.process(speculation, &event) {
                 Some(counted) => self.commit(&event, counted),
-                None => {
-                    self.executor.sends.push(event);
-                    Fate::Nothing
-                }
-            };
+                None => self.to_queue.push(event),
+            }
+            while let Some(event) = self.followers.pop() {
+                let counted = self.run_plainly(&event);
+                self.commit(&event, counted);
+            }
         }
         self.waiter.done();
         (
@@ -141,7 +144,7 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
             .is_multiple_of(SAMPLE_EVERY)
             .then(Instant::now);
         self.plain_runs = self.plain_runs.wrapping_add(1);
-        // SAFETY: the verdict is `Safe`, which one worker at a time has for an LP. Any other worker
+        // SAFETY: the event is `Safe` or a follower, which one worker at a time has for an LP. Any other worker
         // that holds an event of this LP keeps out, or is in a transaction that cannot commit
         // before this event has been flushed and is aborted by any overlap with it.
         let lp = unsafe { self.shop.lps.lend(event.to) };
@@ -157,24 +160,22 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
     }
 
     #[inline]
-    fn commit(&mut self, event: &Event<M::Event>, counted: bool) -> Fate {
+    fn commit(&mut self, event: &Event<M::Event>, counted: bool) {
         if !counted {
-            return Fate::Nothing;
+            return;
         }
         self.stats.executed += 1;
-        self.stats.remote_sends += self
-            .executor
-            .sends
-            .iter()
-            .filter(|sent| sent.to != event.to)
-            .count() as u64;
-        self.frontier = self.frontier.max(event.key);
-        let halts = self.executor.effects.halts();
+        self.commits += 1;
+        self.frontier.raise_to(event.key);
+        while let Some(sent) = self.executor.next_send() {
+            self.stats.remote_sends += u64::from(sent.to != event.to);
+            self.to_queue.push(sent);
+        }
         if self.executor.effects.any {
+            self.halted |= self.executor.effects.halts();
             self.ledger
                 .hold(event.key, event.to, &mut self.executor.effects);
         }
-        if halts { Fate::Halted } else { Fate::Committed }
     }
 
     /// Counts a speculative execution that has been undone.
@@ -185,36 +186,43 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
         self.stats.rollbacks += 1;
     }
 
-    /// Queues what is in the executor and takes the next event. Returns `None` at the end.
+    /// Queues what was sent and takes the next event. Returns `None` at the end.
     #[inline]
-    fn flush_and_fetch(&mut self, mut fate: Fate) -> Option<Event<M::Event>> {
+    fn flush_and_fetch(&mut self) -> Option<Event<M::Event>> {
         let (shop, mut napped) = (self.shop, false);
         loop {
             jitter::pause();
-            let (closing, in_order) = (
-                fate == Fate::Halted || shop.crew.halting(),
-                self.ledger.is_full(),
-            );
+            let (closing, in_order) = (self.halted || shop.crew.halting(), self.ledger.is_full());
             let mut board = shop.board.lock();
             if closing {
                 board.close();
             }
-            if fate == Fate::Committed {
+            for _ in 0..std::mem::take(&mut self.commits) {
                 board.count_commit();
             }
             if napped {
                 board.wake();
             }
-            board.flush(self.me, &mut self.executor.sends);
+            board.flush(self.me, &mut self.to_queue);
             napped = self.waiter.shares_core() && board.try_nap();
             let event = if napped { None } else { board.fetch(self.me) };
             if let Some(event) = &event {
                 shop.lps.prefetch(event.to);
             }
             board.judge(in_order);
+            if event.is_some() && !in_order && self.grain < FOLLOWER_TIME {
+                board.fetch_followers(
+                    self.me,
+                    (FOLLOWER_TIME / self.grain) as usize,
+                    &mut self.followers,
+                );
+            }
             let (gvt, over) = (board.gvt(), board.is_over());
             self.alpha = board.alpha();
             drop(board);
+            self.followers
+                .iter()
+                .for_each(|event| shop.lps.prefetch(event.to));
 
             // A stop or a fault closes the board, and outputs from after it must not go out.
             if !over {
@@ -227,7 +235,6 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
                 None if napped => self.waiter.nap(NAP),
                 None => self.waiter.wait(),
             }
-            fate = Fate::Nothing;
         }
     }
 }

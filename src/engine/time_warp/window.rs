@@ -18,7 +18,7 @@ const SPECULATIVE_BULK: u32 = 256;
 /// Longer bursts of empty events save less in mail than they add in stragglers.
 const LONGEST_BURST: u32 = 128;
 /// The longest that a worker goes without a look at its inbox, unless one event takes longer.
-const BURST_TIME: f64 = 20e-6;
+const BURST_TIME: f64 = 50e-6;
 /// The longest that a window's worth of events may take, which keeps an interrupt prompt.
 const WINDOW_TIME: f64 = 10e-3;
 /// Above this share of undone events the window shrinks, however long the worker waits. Where it
