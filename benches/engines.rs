@@ -39,10 +39,12 @@ fn span(params: &PholdParams, iterations: u64) -> f64 {
 /// leaves out the engine's checks and counts, which is in its favour.
 struct HeapLoop {
     params: PholdParams,
-    /// Time, the two other words of the key, destination and payload.
-    heap: BinaryHeap<Reverse<(u64, u64, u64, u32, u32)>>,
+    heap: BinaryHeap<Reverse<HeapEvent>>,
     lps: Vec<HeapLp>,
 }
+
+/// Time, the two other words of the key, destination and payload.
+type HeapEvent = (u64, u64, u64, u32, u32);
 
 #[repr(align(64))]
 struct HeapLp {

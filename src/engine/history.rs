@@ -9,9 +9,6 @@ use super::{Job, Ledger, WorkerStats};
 use crate::memory::prefetch;
 use crate::model::{Event, Executor, Key, Lp, Model};
 
-/// A history that has grown past this many records gives its memory back once it is all fossils.
-const ROOMY: usize = 64;
-
 /// What a worker needs to run events against histories.
 pub(super) struct Tools<'a, 'd, M: Model> {
     pub(super) executor: Executor<'a, M>,
@@ -366,10 +363,9 @@ impl<S: Clone, P, H> History<S, P, H> {
 
     /// Frees what a past burst of speculation left behind. An LP collects its own fossils only
     /// when it runs, so engines also call this on each LP in turn.
-    pub(super) fn trim(&mut self, settled: Key) {
-        if self.last < settled
-            && (self.records.capacity() > ROOMY || self.checkpoints.capacity() > ROOMY / 8)
-        {
+    pub(super) fn trim<M: Model>(&mut self, tools: &Tools<'_, '_, M>, settled: Key) {
+        let usual = 4.max(2 * usize::from(tools.checkpoints.period()));
+        if self.last < settled && (self.records.capacity() > usual || self.checkpoints.len() > 2) {
             self.clear();
             *self = Self {
                 frontier: self.frontier,

@@ -48,7 +48,7 @@ pub enum Cause {
     },
     /// One call sent more events than may be pending.
     #[error(
-        "it sent more than {limit} events at once, the limit on pending events (max_pending, --max-pending)"
+        "it sent more than {limit} events at once, the limit that memory and max_pending (--max-pending) allow"
     )]
     TooManySends {
         /// The limit.

@@ -67,37 +67,37 @@ impl PholdParams {
         require(
             (1..=limits::MAX_LPS).contains(&self.lps),
             &format!("--lps must be from 1 to the limit of {}", limits::MAX_LPS),
-            &self.lps,
+            self.lps,
         )?;
         require(
             (0.0..=1.0).contains(&self.remote),
             "--remote must be from 0 to 1",
-            &self.remote,
+            self.remote,
         )?;
         require(
             self.mean > 0.0 && self.mean.is_finite(),
             "--mean must be above 0 and finite",
-            &self.mean,
+            self.mean,
         )?;
         require(
             (0.0..=self.mean).contains(&self.lookahead),
             "--lookahead must be from 0 to --mean",
-            &self.lookahead,
+            self.lookahead,
         )?;
         require(
             self.hot_lps <= self.lps,
             "--hot-lps must be at most --lps",
-            &self.hot_lps,
+            self.hot_lps,
         )?;
         require(
             (0.0..=1.0).contains(&self.hot_share),
             "--hot-share must be from 0 to 1",
-            &self.hot_share,
+            self.hot_share,
         )?;
         require(
             self.hot_lps > 0 || self.hot_share == 0.0,
             "with --hot-share, --hot-lps must be 1 or more",
-            &self.hot_lps,
+            self.hot_lps,
         )
     }
 

@@ -10,9 +10,9 @@ pub use self::spin_lock::SpinLock;
 
 /// An item that a calendar queue can file by time.
 ///
-/// The order must agree with the time: `a <= b` implies `a.time() <= b.time()`. Among items of one
-/// time it is free. A queue whose items break this rule, or have a NaN time, may return them out
-/// of order, but loses none and stays memory safe.
+/// The order must be total, and agree with the time: `a <= b` implies `a.time() <= b.time()`. Among
+/// items of one time it is free. A queue whose items disagree with their times, or have a NaN time,
+/// may return them out of order, but loses none and stays memory safe.
 pub trait Timed: Ord {
     /// When the item is due.
     fn time(&self) -> f64;

@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use super::Engine;
-use crate::engine::{Outcome, Pulse};
+use crate::engine::{Outcome, Pulse, WorkerStats};
 
 /// The share of the run that may be lost to trials.
 const BUDGET: f64 = 0.02;
@@ -37,6 +37,8 @@ struct Candidate {
     rate: Option<f64>,
     /// The seconds that taking over the world and handing it back cost, for each LP and event.
     handover: f64,
+    /// The seconds that its last slice spent on events.
+    last_length: f64,
     /// When its last slice ended.
     last_run: f64,
 }
@@ -66,7 +68,7 @@ impl Pilot {
             (Engine::TimeWarp, 60e-9),
             (Engine::Htm, 30e-9),
             (Engine::Undo, 30e-9),
-            (Engine::ShareEverything, 500e-9),
+            (Engine::ShareEverything, 1000e-9),
         ];
         let usable = |&(engine, _): &(Engine, f64)| {
             engine == Engine::Sequential || (threads > 1 && (rtm || engine != Engine::Htm))
@@ -78,6 +80,7 @@ impl Pilot {
                 engine,
                 rate: None,
                 handover,
+                last_length: 0.0,
                 last_run: 0.0,
             });
         Self {
@@ -111,11 +114,15 @@ impl Pilot {
             .min_by(|a, b| a.0.total_cmp(&b.0));
         match next {
             Some((due, rival)) if due <= self.elapsed => (rival.engine, slice(self.trial(rival))),
-            Some((due, _)) => (
-                best.engine,
-                slice((due - self.elapsed).max(self.trial(best))),
-            ),
-            None => (best.engine, slice(STALE)),
+            _ => {
+                // Slices grow gradually, so an engine that was lucky in a trial is soon found out.
+                let trusted = (8.0 * best.last_length).max(100.0 * self.size * best.handover);
+                let wanted = next.map_or(STALE, |(due, _)| due - self.elapsed);
+                (
+                    best.engine,
+                    slice(wanted.min(trusted).max(self.trial(best))),
+                )
+            }
         }
     }
 
@@ -138,7 +145,12 @@ impl Pilot {
         {
             candidate.rate = Some(committed as f64 / busy);
             candidate.handover = (wall - busy).max(0.0) / self.size.max(1.0);
+            candidate.last_length = busy;
             candidate.last_run = self.elapsed;
+        }
+        if self.candidates[0].rate.is_none() {
+            self.candidates[0].rate = implied_sequential_rate(outcome);
+            self.candidates[0].last_run = self.elapsed;
         }
         self.candidates
             .retain(|candidate| !(outcome.futile && candidate.engine == Engine::Htm));
@@ -148,11 +160,19 @@ impl Pilot {
         self.lost = (self.lost + loss).min(2.0 * BUDGET * self.elapsed);
     }
 
+    /// A rate from a short slice is uncertain, and has to win by a margin.
     fn best(&self) -> Option<&Candidate> {
+        let trust = |candidate: &Candidate| {
+            if candidate.last_length < 4.0 * TRIAL.0 {
+                0.95
+            } else {
+                1.0
+            }
+        };
         let timed = self
             .candidates
             .iter()
-            .filter_map(|candidate| Some((candidate.rate?, candidate)));
+            .filter_map(|candidate| Some((candidate.rate? * trust(candidate), candidate)));
         timed
             .max_by(|a, b| a.0.total_cmp(&b.0))
             .map(|(_, candidate)| candidate)
@@ -189,6 +209,18 @@ impl Pilot {
             _ => ((self.lost + cost) / BUDGET).max(rival.last_run + rival.last_run.min(STALE)),
         }
     }
+}
+
+/// A safe event costs `time-warp` little more than it costs `sequential`. So where nearly all are
+/// safe, the time in which the workers did not wait tells the rate of `sequential` without a trial.
+fn implied_sequential_rate(outcome: &Outcome) -> Option<f64> {
+    const SURCHARGE: f64 = 20e-9;
+    let mut total = WorkerStats::default();
+    outcome.workers.iter().for_each(|&worker| total += worker);
+    let working =
+        outcome.busy.as_secs_f64() * outcome.workers.len() as f64 - total.waiting.as_secs_f64();
+    let per_event = working / total.executed as f64 - SURCHARGE;
+    (total.speculated < total.executed / 10 && per_event > 0.0).then(|| per_event.recip())
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@
 use std::time::{Duration, Instant};
 
 use super::auto::{Pilot, Slice};
-use super::population::Population;
+use super::population::{Population, sends_on_any_engine};
 use super::standing::{Standing, Step};
 use super::watch::Watch;
 use super::{Config, Engine, Error, Fallback, Report, Simulation, StopReason};
@@ -91,7 +91,8 @@ pub(super) fn run<M: Model>(
         .err()
     });
     let max_pending = config.max_pending.unwrap_or(sim.default_max_pending);
-    let max_sends = sim.rules.max_sends.min(max_pending.max(LEAST_MAX_SENDS));
+    let max_sends =
+        sends_on_any_engine::<M>(sim.rules.max_sends).min(max_pending.max(LEAST_MAX_SENDS));
     let mut driver = Driver {
         rules: Rules {
             keep_output: deliver.is_some(),
@@ -110,7 +111,7 @@ pub(super) fn run<M: Model>(
         },
         ledger: Ledger::new(deliver, sim.least_delay),
         watch: Watch::new(config, sim.interrupt.clone(), sim.now()),
-        population: Population::new(max_pending),
+        population: Population::new(max_pending, sim.purge_above),
         pilot: (engine == Engine::Auto)
             .then(|| Pilot::new(threads, hardware.is_ok(), sim.world.size())),
         hardware: hardware.ok(),
@@ -289,6 +290,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         let (sim, standing) = (self.sim, self.standing);
         sim.committed += self.report.committed;
         sim.least_delay = standing.least_delay;
+        sim.purge_above = self.population.purge_above;
         sim.world.frontier = standing.frontier;
         sim.rules.stopped_by = if ending == Ok(StopReason::Stopped) {
             Key::MAX

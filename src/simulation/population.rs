@@ -33,17 +33,32 @@ fn lp_bytes(engine: Engine) -> usize {
     }
 }
 
+/// The population at which it is next worth looking for cancelled timers. A purge visits every LP.
+pub(super) fn doubled<M: Model>(world: &World<M>) -> usize {
+    2 * world.pending.len() + SLACK + world.lps.len() / 4
+}
+
+/// The events that one handler may send, given as many as `sequential` has memory for. The same
+/// number has to fit every engine.
+pub(super) fn sends_on_any_engine<M: Model>(on_sequential: usize) -> usize {
+    on_sequential / (2 * event_bytes::<M>(Engine::ShareEverything))
+        * event_bytes::<M>(Engine::Sequential)
+}
+
 pub(super) struct Population {
     limit: usize,
     ceiling: usize,
+    /// It outlives the run, since runs and legs may each be too short for the population to double.
+    pub(super) purge_above: usize,
     /// The population and the spare memory at the last look.
     last_look: Option<(usize, usize)>,
 }
 
 impl Population {
-    pub(super) fn new(limit: usize) -> Self {
+    pub(super) fn new(limit: usize, purge_above: usize) -> Self {
         Self {
             limit,
+            purge_above,
             ceiling: limit,
             last_look: None,
         }
@@ -61,9 +76,17 @@ impl Population {
         world: &mut World<M>,
         engine: Engine,
     ) -> Result<(), Error> {
-        if world.pending.len() > self.ceiling.min(self.limit) {
-            world.purge_cancelled();
+        let fits =
+            world.pending.len() <= self.purge_above && self.check_room(world, engine).is_ok();
+        if fits {
+            return Ok(());
         }
+        world.purge_cancelled();
+        self.purge_above = doubled(world);
+        self.check_room(world, engine)
+    }
+
+    fn check_room<M: Model>(&mut self, world: &World<M>, engine: Engine) -> Result<(), Error> {
         let (time, pending, lps) = (world.frontier.time(), world.pending.len(), world.lps.len());
         self.ceiling = pending + pending / 16 + SLACK;
         if pending > self.limit {
@@ -74,8 +97,7 @@ impl Population {
             });
         }
 
-        // A purge visits every LP, so it should not come more often than that is worth.
-        let mut growth = pending + SLACK + lps / 4;
+        let mut growth = doubled(world) - pending;
         let (mut per_event, fixed) = (event_bytes::<M>(engine), lps * lp_bytes(engine));
         let worth_a_look =
             pending > SLACK || fixed + (pending + growth) * per_event > NEGLIGIBLE_BYTES;

@@ -73,7 +73,7 @@ fn transactions_that_never_commit_are_left_in_mid_run() {
     assert!(
         report
             .htm
-            .is_some_and(|htm| htm.commits == 0 && htm.aborts.other >= 1000)
+            .is_some_and(|htm| htm.commits == 0 && htm.aborts.other >= 500)
     );
 }
 

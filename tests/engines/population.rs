@@ -49,6 +49,24 @@ fn a_model_that_doubles_ends_with_the_time_and_the_population() {
 }
 
 #[test]
+fn events_that_pile_up_at_an_idle_lp_count_too() {
+    on_every_engine(&[2], |_, config| {
+        let script = Script::new(2)
+            .at(0, 0.0, event("tick"))
+            .on("tick", |state, _, cx| {
+                assert!(state.count < 1_000_000, "the limit went unnoticed");
+                cx.send(1, 1e12, event("letter"));
+                cx.send(0, 1.0, event("tick"));
+            });
+        let error = script
+            .simulation()
+            .run(&config.max_pending(1000))
+            .unwrap_err();
+        assert!(matches!(error, Error::TooManyPending { .. }), "{error}");
+    });
+}
+
+#[test]
 fn with_a_higher_limit_it_goes_on_and_has_lost_nothing() {
     on_every_engine(&[2], |_, config| {
         let mut sim = doubling(0.0, 1.0).simulation();

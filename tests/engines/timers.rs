@@ -146,17 +146,26 @@ fn a_straggler_cancels_a_timer_that_has_fired_too_early() {
 
 #[test]
 fn timeouts_that_are_always_put_off_do_not_pile_up() {
-    const BEATS: u64 = 100_000;
-    on_every_engine(&[2], |_, config| {
-        let census = Spy::new(|_| {});
-        let script = Script::new(2).beats(BEATS).on("beat", move |state, _, cx| {
-            let timeout = cx.schedule(1e9, event("timeout").spy(census.twin()));
-            if let Some(old) = state.timer.replace(timeout) {
-                cx.cancel(old);
+    const BEATS: u64 = 200_000;
+    // One busy LP, so one worker has all the timers; in one run, and in many short ones.
+    for runs in [1, 50] {
+        on_every_engine(&[2], |_, config| {
+            let census = Spy::new(|_| {});
+            let script = Script::new(2).at(0, 0.0, event("beat"));
+            let script = script.on("beat", move |state, _, cx| {
+                let timeout = cx.schedule(1e9, event("timeout").spy(census.twin()));
+                if let Some(old) = state.timer.replace(timeout) {
+                    cx.cancel(old);
+                }
+                cx.send(0, 1.0, event("beat"));
+                assert!(census.alive() < BEATS as usize / 2, "they pile up");
+            });
+            let mut sim = script.simulation();
+            for run in 1..=runs {
+                sim.run(&config.clone().until((BEATS / runs * run) as f64))
+                    .unwrap();
             }
-            assert!(census.alive() < BEATS as usize, "they pile up");
+            assert_eq!(sim.committed(), BEATS);
         });
-        let ending = Ending::of(&mut script.simulation(), &config.max_pending(5000));
-        assert_eq!(ending.report().committed, 2 * (BEATS + 1));
-    });
+    }
 }

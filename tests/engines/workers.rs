@@ -102,3 +102,30 @@ fn pinning_binds_the_workers_and_leaves_the_caller_alone() {
         assert_eq!(cpus(), allowed);
     });
 }
+
+/// The queue does not promise that a walk meets an event that was queued during it.
+#[test]
+fn share_everything_does_not_take_a_short_send_to_oneself_for_safe() {
+    use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+    let _watchdog = crate::support::watchdog::Watchdog::new("a short send");
+    let child_ran = std::sync::Arc::new(AtomicBool::new(false));
+    let signal = child_ran.clone();
+    let script = Script::new(2)
+        .lookahead(1.0)
+        .at(0, 1.0, event("hold"))
+        .at(1, 1.0, event("parent"))
+        .on("hold", move |_, _, _| {
+            while !child_ran.load(SeqCst) {
+                std::thread::yield_now();
+            }
+        })
+        .on("parent", |_, _, cx| cx.send(1, 0.0, event("child")))
+        .on("child", move |_, _, _| signal.store(true, SeqCst));
+    let config = xwarp::Config::new()
+        .engine(Engine::ShareEverything)
+        .threads(2);
+    let report = script.simulation().run(&config).unwrap();
+    let speculated: u64 = report.workers.iter().map(|worker| worker.speculated).sum();
+    assert_eq!((report.committed, speculated), (3, 1));
+}

@@ -40,24 +40,27 @@ pub(super) enum Verdict {
 pub(super) struct Notice(AtomicU32);
 
 impl Notice {
+    /// Not a value that a stray write from a doomed transaction is likely to have.
+    const SAFE: u32 = 0xc71e_5afe;
+
     /// Acquire pairs with the store in `post`, which follows the lock that the LP's last user took
     /// when it was done. So a worker that is given an LP sees that user's writes.
     #[inline]
     pub(super) fn read(&self) -> Verdict {
         match self.0.load(Ordering::Acquire) {
-            0 => Verdict::Safe,
-            1 => Verdict::HandBack,
-            2 => Verdict::Wait,
-            word => Verdict::Speculate(word - 3),
+            Self::SAFE => Verdict::Safe,
+            0 => Verdict::HandBack,
+            1 => Verdict::Wait,
+            word => Verdict::Speculate(word - 2),
         }
     }
 
     fn post(&self, verdict: Verdict) {
         let word = match verdict {
-            Verdict::Safe => 0,
-            Verdict::HandBack => 1,
-            Verdict::Wait => 2,
-            Verdict::Speculate(ahead) => ahead + 3,
+            Verdict::Safe => Self::SAFE,
+            Verdict::HandBack => 0,
+            Verdict::Wait => 1,
+            Verdict::Speculate(ahead) => ahead + 2,
         };
         self.0.store(word, Ordering::Release);
     }

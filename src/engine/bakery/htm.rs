@@ -12,10 +12,15 @@ use crate::rtm::{Abort, Rtm, clock};
 /// The transactions that one event gets. After that it waits until it is safe and runs plainly, so
 /// an event that makes a system call, meets a page fault or writes too much still completes.
 const TRIES: u32 = 3;
-/// Transactions count as futile after this many more failures than a share of 1% that run to their
-/// end would excuse. At one in ten, which is what 200 us events get, that never happens.
-const FUTILE_AFTER: u32 = 1000;
-const EXCUSED_BY_ONE: u32 = 100;
+/// A worker gives transactions up when the hardware has aborted those of this many more events than
+/// are excused. So it takes a share of less than 1% that reach their end.
+const FUTILE_AFTER: i32 = 500;
+const EXCUSED_BY_ONE: i32 = 100;
+/// The most failures that can be excused in advance, by earlier successes or by the number of LPs:
+/// the first event of each may meet a page fault.
+const MOST_CREDIT: i32 = 4000;
+/// The longest throttle delay, in seconds. Longer transactions are too often hit by an interrupt.
+const LONGEST_DELAY: f64 = 20e-6;
 
 /// What runs the transactions.
 #[derive(Clone, Copy)]
@@ -57,18 +62,18 @@ pub(super) struct Htm {
     hardware: Hardware,
     pub(super) stats: HtmStats,
     ticks_per_second: f64,
-    /// Aborts that the hardware caused, less those excused.
-    failures: u32,
+    /// Events whose last transaction the hardware aborted, less those excused.
+    failures: i32,
     warm: bool,
 }
 
 impl Htm {
-    pub(super) fn new(hardware: Hardware) -> Self {
+    pub(super) fn new(hardware: Hardware, lps_per_worker: usize) -> Self {
         Self {
             hardware,
             stats: HtmStats::default(),
             ticks_per_second: clock::ticks_per_second(),
-            failures: 0,
+            failures: -(lps_per_worker.min(MOST_CREDIT as usize) as i32),
             warm: false,
         }
     }
@@ -109,13 +114,15 @@ impl<M: Model> Speculation<M> for Htm {
         let (notice, lps) = (worker.notice, &worker.shop.lps);
         // A transaction can read its verdict once: the write that it would poll for aborts it.
         // The throttle delays that one look by delta x K x alpha.
-        let delay = (worker.grain * f64::from(ahead) * worker.alpha * self.ticks_per_second) as u64;
+        let delay = LONGEST_DELAY.min(worker.grain * f64::from(ahead) * worker.alpha);
+        let (delay, mut failed) = ((delay * self.ticks_per_second) as u64, false);
         for _ in 0..TRIES {
             let mut counted = false;
             let outcome = self.hardware.transaction(notice, || {
-                // SAFETY: as in lock elision. The transaction commits only under the verdict
-                // `Safe`, and then takes effect at one instant, at which the LP is this worker's
-                // alone. Otherwise it never happened.
+                // SAFETY: the transaction commits only under the verdict `Safe`, and then takes effect
+                // at one instant, at which the LP is this worker's alone. Otherwise it never
+                // happened. It may meet an LP that another worker is changing, as in lock elision
+                // with lazy subscription; that worker's flush precedes the verdict.
                 let lp = unsafe { lps.lend(event.to) };
                 counted = worker
                     .executor
@@ -126,7 +133,7 @@ impl<M: Model> Speculation<M> for Htm {
                 notice.read() == Verdict::Safe
             });
             if matches!(outcome, Ok(()) | Err(Abort::TooEarly)) && !self.is_futile() {
-                self.failures = self.failures.saturating_sub(EXCUSED_BY_ONE);
+                self.failures = (self.failures - EXCUSED_BY_ONE).max(-MOST_CREDIT);
             }
             let Err(abort) = outcome else {
                 self.stats.commits += u64::from(counted);
@@ -136,13 +143,14 @@ impl<M: Model> Speculation<M> for Htm {
 
             self.stats.aborts.count(abort);
             worker.count_rollback();
-            self.failures += u32::from(matches!(abort, Abort::Capacity | Abort::Other));
-            if self.is_futile() {
-                worker.shop.crew.halt();
-            }
+            failed = matches!(abort, Abort::Capacity | Abort::Other);
             if matches!(abort, Abort::Capacity) || !matches!(notice.read(), Verdict::Speculate(_)) {
                 break;
             }
+        }
+        self.failures += i32::from(failed);
+        if self.is_futile() {
+            worker.shop.crew.halt();
         }
         None
     }

@@ -43,7 +43,7 @@ pub(crate) fn run_htm<M: Model>(
 ) -> Result<Outcome, Failure> {
     let (mut outcome, speculations, alpha) =
         run(job, world, watch, throttle.then(Throttle::new), || {
-            Htm::new(hardware)
+            Htm::new(hardware, job.rules.lp_count / job.threads)
         })?;
     let mut stats = HtmStats::default();
     for htm in speculations {

@@ -15,7 +15,7 @@ use super::crew::Crew;
 use super::history::{History, Tools};
 use super::world::SharedLps;
 use super::{Failure, Job, Outcome, Pending, Watch, World};
-use crate::model::{Event, Key, Model, Time};
+use crate::model::{Event, Key, Lp, Model, Time};
 use crate::queue::{LockFreeQueue, SpinLock};
 
 /// What the workers share.
@@ -31,7 +31,21 @@ struct Commons<'a, M: Model> {
 struct Control<M: Model> {
     /// The latest time at which the LP sent itself an event sooner than the lookahead.
     last_short_send: Time,
+    /// Set during a rollback, and for good if that panics. The lock itself does not poison.
+    spoilt: bool,
     history: History<M::State, life::Shared<M::Event>, ()>,
+}
+
+impl<M: Model> Control<M> {
+    /// Undoes the LP's executions from `key` on.
+    fn roll_back(&mut self, tools: &mut Tools<'_, '_, M>, lp: &mut Lp<M::State>, key: Key) {
+        self.spoilt = true;
+        self.history
+            .roll_back(tools, lp, key, &mut Vec::new(), |event| {
+                event.payload.0.undo()
+            });
+        self.spoilt = false;
+    }
 }
 
 pub(crate) fn run<M: Model>(
@@ -43,6 +57,7 @@ pub(crate) fn run<M: Model>(
     let control = |_| {
         SpinLock::new(Control {
             last_short_send: Time::NEG_INFINITY,
+            spoilt: false,
             history: History::default(),
         })
     };
@@ -67,14 +82,9 @@ pub(crate) fn run<M: Model>(
         .iter()
         .filter(|(_, entry)| entry.life.stage() == Stage::Executed)
     {
-        let (history, lp) = (
-            &mut controls[entry.to as usize].history,
-            &mut world.lps[entry.to as usize],
-        );
+        let lp = entry.to as usize;
         // It may have been undone along with an earlier one; a second rollback then finds nothing.
-        history.roll_back(&mut tools[0], lp, *key, &mut Vec::new(), |event| {
-            event.payload.0.undo()
-        });
+        controls[lp].roll_back(&mut tools[0], &mut world.lps[lp], *key);
     }
     let frontiers = controls
         .into_iter()

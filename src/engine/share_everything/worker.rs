@@ -8,9 +8,9 @@
 //!
 //! A later event `e` is safe if it is before the horizon of `g` and no earlier event of its LP
 //! exists. Those from other LPs were sent by events before `g`, so they were queued before the walk
-//! began, and the walk meets them unless they have been dealt with. The walk can miss one that the
-//! LP sent itself behind the cursor. That takes a send shorter than the lookahead by an event from
-//! `g` on, and the LP's control block records those.
+//! began, and the walk meets them unless they have been dealt with. The queue's guarantees allow it
+//! to miss one that the LP sent itself meanwhile. That takes a send shorter than the lookahead by an
+//! event from `g` on, and the LP's control block records those.
 
 use super::life::{Entry, Shared, Stage};
 use super::{Commons, Control};
@@ -52,6 +52,8 @@ pub(super) struct Worker<'j, 'a, 'd, M: Model> {
     marks: Box<[u64; MARKS]>,
     walk: u64,
     worked: u64,
+    /// The events queued since the last round of chores.
+    pushed: u64,
     next_to_trim: usize,
 }
 
@@ -69,6 +71,7 @@ impl<'j, 'a, 'd, M: Model> Worker<'j, 'a, 'd, M> {
             marks,
             walk: 0,
             worked: 0,
+            pushed: 0,
             next_to_trim,
         }
     }
@@ -158,7 +161,8 @@ impl<'j, 'a, 'd, M: Model> Worker<'j, 'a, 'd, M> {
         // SAFETY: the LP is used only under the lock of its control block, which this worker holds.
         let lp = unsafe { self.commons.lps.lend(entry.to) };
         let (stage, valid) = (entry.life.stage(), entry.is_valid());
-        if stage == Stage::Taken
+        if control.spoilt
+            || stage == Stage::Taken
             || (valid && (stage == Stage::Executed || (stage == Stage::Deferred && !safe)))
         {
             return false;
@@ -168,11 +172,9 @@ impl<'j, 'a, 'd, M: Model> Worker<'j, 'a, 'd, M> {
             entry.life.set(Stage::Deferred);
             return true;
         }
-        let undo = |event: Event<Shared<M::Event>>| event.payload.0.undo();
+
         if (valid || stage == Stage::Executed) && control.history.has_reached(key) {
-            control
-                .history
-                .roll_back(&mut self.tools, lp, key, &mut Vec::new(), undo);
+            control.roll_back(&mut self.tools, lp, key);
         }
         entry.life.set(Stage::Taken);
         if !valid {
@@ -199,6 +201,7 @@ impl<'j, 'a, 'd, M: Model> Worker<'j, 'a, 'd, M> {
             if sent.key < horizon {
                 control.last_short_send = control.last_short_send.max(key.time());
             }
+            self.pushed += 1;
             queue.push(
                 sent.key,
                 Entry::new(sent.to, sent.payload, (!safe).then_some(&entry.life)),
@@ -211,9 +214,7 @@ impl<'j, 'a, 'd, M: Model> Worker<'j, 'a, 'd, M> {
             (true, true) => self.commons.crew.halt(),
             (false, false) => entry.life.set(Stage::Executed),
             (false, true) => {
-                control
-                    .history
-                    .roll_back(&mut self.tools, lp, key, &mut Vec::new(), undo);
+                control.roll_back(&mut self.tools, lp, key);
                 entry.life.set(Stage::Deferred);
             }
         }
@@ -227,16 +228,20 @@ impl<'j, 'a, 'd, M: Model> Worker<'j, 'a, 'd, M> {
         self.commons
             .crew
             .publish(self.me, &self.tools.stats, self.gvt);
-        if !self.worked.is_multiple_of(CHORES_EVERY) && !self.worked.is_power_of_two() {
+        if !self.worked.is_multiple_of(CHORES_EVERY)
+            && !self.worked.is_power_of_two()
+            && self.pushed < 64 * CHORES_EVERY
+        {
             return;
         }
+        self.pushed = 0;
         self.reach.observe(self.gvt);
         if self.commons.queue.len() > self.job.ceiling {
             self.commons.crew.halt();
         }
         self.next_to_trim = (self.next_to_trim + 1) % self.commons.controls.len();
         if let Some(mut control) = self.commons.controls[self.next_to_trim].try_lock() {
-            control.history.trim(self.gvt);
+            control.history.trim(&self.tools, self.gvt);
         }
     }
 }

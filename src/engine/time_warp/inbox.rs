@@ -23,7 +23,9 @@ impl<T> Default for Link<T> {
 // SAFETY: a link is followed only by the thread that has taken the whole stack, which it then owns.
 unsafe impl<T: Send> Send for Link<T> {}
 
-/// Nothing is popped singly, so there is no ABA problem and no need to defer freeing.
+/// Nothing is popped singly, so freeing need not be deferred. A push may link to a new envelope at
+/// the address of a freed one. That is the right link, but the pointer is stale, so links are
+/// followed by address.
 pub(super) struct Inbox<T> {
     newest: AtomicPtr<Envelope<T>>,
     owns: std::marker::PhantomData<Box<T>>,
@@ -42,6 +44,7 @@ impl<T> Inbox<T> {
 
     pub(super) fn push(&self, envelope: Box<Envelope<T>>) {
         let envelope = Box::into_raw(envelope);
+        envelope.expose_provenance();
         // Guessing that the inbox is empty fetches its cache line once, where a load would twice.
         let mut newest = null_mut();
         loop {
@@ -71,7 +74,7 @@ impl<T> Inbox<T> {
         while !next.is_null() {
             // SAFETY: it came from `Box::into_raw` in `push`, and the swap made the whole stack ours.
             let envelope = unsafe { Box::from_raw(next) };
-            next = envelope.older.0;
+            next = std::ptr::with_exposed_provenance_mut(envelope.older.0.addr());
             out.push(envelope);
         }
     }

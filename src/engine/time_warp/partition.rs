@@ -390,7 +390,7 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
         for _ in 0..TRIMS_PER_ROUND.min(self.lps.len()) {
             self.next_to_trim = (self.next_to_trim + 1) % self.lps.len();
             if self.has_history[self.next_to_trim] {
-                self.histories[self.next_to_trim].trim(gvt);
+                self.histories[self.next_to_trim].trim(&self.tools, gvt);
             }
         }
     }
@@ -401,6 +401,8 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
             .queue
             .peek()
             .map_or(horizon, |event| event.key.min(horizon));
+        // The queue may start with a cancelled event that has the key of one that ran as safe.
+        let settled = settled.max(self.tools.frontier.next());
         for index in 0..self.lps.len() {
             if self.has_history[index] && self.histories[index].has_reached(settled) {
                 self.roll_back(index, settled);
@@ -429,3 +431,7 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
         (self.tools.stats, frontier)
     }
 }
+
+#[cfg(all(test, not(loom)))]
+#[path = "partition_tests.rs"]
+mod tests;

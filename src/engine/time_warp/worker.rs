@@ -64,6 +64,9 @@ impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
             }
             let busy = self.run_burst();
             self.read_mail();
+            if self.partition.pending() > self.ceiling {
+                self.crew.halt();
+            }
             self.take_part_in_gvt(busy);
             self.partition.post.flush();
             if self.gvt.estimate().round > self.round {
@@ -98,7 +101,7 @@ impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
         let (length, last) = self.partition.run_burst(self.window.burst(), gate, horizon);
         self.window.note_burst(last, length);
         self.in_bulk = self.in_bulk.saturating_add(length);
-        if self.partition.has_halted() || self.partition.pending() > self.ceiling {
+        if self.partition.has_halted() {
             self.crew.halt();
         }
         let stats = &mut self.partition.tools.stats;

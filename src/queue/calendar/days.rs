@@ -58,7 +58,7 @@ impl<T> Days<T> {
             self.slots
                 .as_ptr()
                 .wrapping_add(slot + 1)
-                .wrapping_byte_add(size_of::<T>() - 1),
+                .wrapping_byte_add(size_of::<T>().saturating_sub(1)),
         );
         self.ends[page] = slot + 1;
     }

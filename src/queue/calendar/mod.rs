@@ -242,7 +242,14 @@ impl<T: Timed> CalendarQueue<T> {
         if self.len == self.far.len() {
             self.day = far_day(self).map_or(self.day, |day| day - 1);
         }
+        let last_day = self.day + self.year.count() as i64;
         while self.unsorted.is_empty() {
+            if self.day == last_day {
+                // A comparison has panicked, and took items with it that are still counted.
+                self.len = self.far.len();
+                self.turn_to(self.day);
+                return self.open_next_day();
+            }
             self.day += 1;
             self.waste.add(1);
             self.year.take(self.day, &mut self.unsorted);

@@ -40,7 +40,7 @@ impl Sorter {
                 item.tie_rank().wrapping_sub(least) as f64 * scale
             });
         }
-        if highest as usize > count / 2 {
+        if highest == u32::MAX || highest as usize > count / 2 {
             std::mem::swap(items, sorted);
             return sorted.sort_unstable_by(|a, b| b.cmp(a));
         }

@@ -169,3 +169,25 @@ fn ties_are_not_quadratic() {
     let [small, large] = [1000, 10_000].map(|size| steps_per_hold(size, 0, |_, _| 1.0));
     assert!(large < 1.5 * small, "{small} steps, then {large}");
 }
+
+#[test]
+fn items_may_have_no_size() {
+    #[derive(PartialEq, Eq, PartialOrd, Ord)]
+    struct Unit;
+    impl Timed for Unit {
+        fn time(&self) -> f64 {
+            1.0
+        }
+    }
+    let mut queue = CalendarQueue::new();
+    (0..100).for_each(|_| queue.push(Unit));
+    assert_eq!(std::iter::from_fn(|| queue.pop()).count(), 100);
+}
+
+#[test]
+fn items_lost_to_a_panic_are_not_searched_for() {
+    let mut queue = CalendarQueue::from(vec![Item(1.0, 0), Item(1e9, 1)]);
+    queue.len += 1;
+    assert_eq!(std::iter::from_fn(|| queue.pop()).count(), 2);
+    assert!(queue.is_empty());
+}

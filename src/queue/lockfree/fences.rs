@@ -73,7 +73,7 @@ impl<K: Ord + Copy, V> Fences<K, V> {
         let mut fence = self.descend(early).last?;
         loop {
             let node = fence.node.resolve(guard);
-            if node.is_some_and(|node| *node.key() == fence.key) {
+            if node.is_some_and(|node| node.key().cmp(&fence.key).is_eq()) {
                 return node;
             }
             let path = self.descend(|key| *key < fence.key);
@@ -84,7 +84,7 @@ impl<K: Ord + Copy, V> Fences<K, V> {
                     let _ = link.compare_exchange(next, beyond, Release, Relaxed);
                 }
             }
-            fence = path.last?;
+            fence = path.last.filter(|&earlier| !ptr::eq(earlier, fence))?;
         }
     }
 
@@ -92,7 +92,7 @@ impl<K: Ord + Copy, V> Fences<K, V> {
     pub(super) fn add(&self, node: NodeRef<'_, K, V>) {
         let key = *node.key();
         let path = self.descend(|other| *other <= key);
-        if let Some(fence) = path.last.filter(|fence| fence.key == key) {
+        if let Some(fence) = path.last.filter(|fence| fence.key.cmp(&key).is_eq()) {
             return fence.node.set(node);
         }
         let (pile, made) = &*self.store;

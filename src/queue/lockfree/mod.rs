@@ -40,8 +40,9 @@ const DEFAULT_EVENTS_PER_BUCKET: usize = 2;
 ///
 /// Each thread takes a [`Handle`], and pins it for a few operations at a time. Equal keys are
 /// allowed, and come out in any order. A value is never moved or cloned while in the queue. It is
-/// dropped some time after its removal, on any thread, and with the queue at the latest. The
-/// memory of removed elements is reused, and goes back to the allocator with the queue.
+/// dropped some time after its removal, on any thread, and with the queue at the latest, unless
+/// a key's or a value's own code panics. The memory of removed elements is reused, and goes back to
+/// the allocator with the queue.
 ///
 /// ```
 /// use xwarp::queue::{LockFreeQueue, Timed};

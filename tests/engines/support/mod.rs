@@ -10,7 +10,7 @@ pub mod random;
 pub mod script;
 pub mod watchdog;
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use xwarp::{Config, Engine};
 
@@ -49,6 +49,5 @@ pub fn has_rtm() -> bool {
 
 /// Keeps the thread busy, with nothing that would abort a transaction.
 pub fn work(micros: u64) {
-    let started = Instant::now();
-    while started.elapsed() < Duration::from_micros(micros) {}
+    xwarp::rtm::Spin::new(Duration::from_micros(micros)).run();
 }
