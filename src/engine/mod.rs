@@ -6,7 +6,7 @@
 //! LPs may be further on than others. Evening that out is the caller's job.
 
 pub(crate) mod bakery;
-mod checkpoints;
+
 mod crew;
 mod history;
 pub(crate) mod jitter;

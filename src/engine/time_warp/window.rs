@@ -19,8 +19,9 @@ const SPECULATIVE_BULK: u32 = 256;
 const LONGEST_BURST: u32 = 128;
 /// The longest that a worker goes without a look at its inbox, unless one event takes longer.
 const BURST_TIME: f64 = 50e-6;
-/// The longest that a window's worth of events may take, which keeps an interrupt prompt.
-const WINDOW_TIME: f64 = 10e-3;
+/// The most bursts in a bulk. The reach is counted in rounds, so with slow events it takes short
+/// rounds to keep an interrupt prompt.
+const BURSTS_PER_BULK: u32 = 16;
 /// Above this share of undone events the window shrinks, however long the worker waits. Where it
 /// shares a core, its waiting is another worker's running.
 const MOST_WASTE: f64 = 0.1;
@@ -59,11 +60,12 @@ impl Window {
     /// The events after which to start a round. Its result should come before the window is full.
     #[inline]
     pub(super) fn bulk(&self) -> u32 {
-        (self.size / 4).min(if self.speculating {
+        let most = if self.speculating {
             SPECULATIVE_BULK
         } else {
             LARGEST
-        })
+        };
+        most.min(self.size / 4).min(BURSTS_PER_BULK * self.burst)
     }
 
     #[inline]
@@ -126,9 +128,7 @@ impl Window {
             self.size + self.size / 4
         };
         self.speculating = (stats.speculated - before.speculated) as f64 > executed / 4.0;
-        self.size = size
-            .min((WINDOW_TIME * executed / worked) as u32)
-            .clamp(SMALLEST, LARGEST);
+        self.size = size.clamp(SMALLEST, LARGEST);
         self.burst = ((BURST_TIME * executed / worked) as u32)
             .clamp(1, self.size / 8)
             .min(LONGEST_BURST);

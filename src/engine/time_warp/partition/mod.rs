@@ -1,14 +1,18 @@
-//! One worker's LPs with their queue and histories: running, cancelling and rolling back events.
+//! One worker's LPs with their queue and histories, and the running of their events.
+
+mod mail;
+#[cfg(all(test, not(loom)))]
+mod tests;
+mod undo;
 
 use std::collections::HashMap;
 
 use super::flags::{Arena, Flags, Pool};
-use super::gvt::Gvt;
 use super::message::{Flagged, Message, Queued, Sent};
 use super::post::{Post, owner};
 use crate::engine::history::{History, Ran, Tools};
 use crate::engine::sequential::PREFETCH;
-use crate::engine::{Job, WorkerStats, jitter};
+use crate::engine::{Job, jitter};
 use crate::memory::prefetch;
 use crate::model::{Event, Key, Lp, Model};
 use crate::queue::CalendarQueue;
@@ -269,116 +273,6 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
         flags
     }
 
-    /// Undoes the executions of one LP from `key` on, and all that follows from them.
-    #[inline(never)]
-    fn roll_back(&mut self, index: usize, key: Key) {
-        self.undo(index, key);
-        self.cancel_unsent();
-    }
-
-    fn undo(&mut self, index: usize, key: Key) {
-        let (queue, own) = (
-            &mut self.queue,
-            self.first..self.first + self.lps.len() as u32,
-        );
-        let mut annihilated = 0;
-        self.histories[index].roll_back(
-            &mut self.tools,
-            &mut self.lps[index],
-            key,
-            &mut self.unsent,
-            |event| {
-                if event
-                    .payload
-                    .flags()
-                    .is_none_or(|flags| flags.give_back(!own.contains(&event.key.sender())))
-                {
-                    queue.push(event);
-                } else {
-                    annihilated += 1;
-                }
-            },
-        );
-        self.tools.stats.annihilated += annihilated;
-    }
-
-    /// Works through a list, and not by recursion, as a cascade can be of any depth.
-    fn cancel_unsent(&mut self) {
-        while let Some(sent) = self.unsent.pop() {
-            jitter::pause();
-            let local = self.owns(sent.to);
-            match sent.payload.map(|flags| flags.cancel(!local)) {
-                Some(false) => {}
-                Some(true) if local => self.annihilate(&sent),
-                Some(true) => self
-                    .post
-                    .send(self.owner(sent.to), sent.key, Message::Anti(sent)),
-                None => self.post.send(
-                    self.owner(sent.to),
-                    sent.key,
-                    Message::Revoke(sent.map(drop)),
-                ),
-            }
-        }
-    }
-
-    /// Undoes the execution of a cancelled event, unless a rollback has done so since.
-    fn annihilate(&mut self, anti: &Sent<'f>) {
-        let index = self.index(anti.to);
-        let recorded = self.histories[index]
-            .find(anti.key)
-            .and_then(|recorded| recorded.flags());
-        if recorded
-            .zip(anti.payload)
-            .is_some_and(|(recorded, cancelled)| std::ptr::eq(recorded, cancelled))
-        {
-            self.undo(index, anti.key);
-        }
-    }
-
-    /// Acts on the batches that have been collected. After the last round there is no `gvt`.
-    pub(super) fn open_mail(&mut self, mut gvt: Option<&mut Gvt>) {
-        while let Some(mut parcel) = self.post.next() {
-            for message in parcel.batch.messages.drain(..) {
-                self.receive(message, gvt.as_deref_mut());
-            }
-            if let (Some(gvt), Some(tag)) = (&mut gvt, parcel.batch.tag) {
-                gvt.received(tag);
-            }
-            self.post.recycle(parcel);
-        }
-    }
-
-    #[inline]
-    fn receive(&mut self, message: Message<'f, M::Event>, gvt: Option<&mut Gvt>) {
-        match message {
-            Message::Event(event) => self.queue.push(event),
-            Message::Certain(event) => self.queue.push(Flagged::wrap(event, None)),
-            Message::Tentative(event) => {
-                let flags = self.own_flags.issue(event.key);
-                self.foreign.insert(event.key, flags);
-                self.queue.push(Flagged::wrap(event, Some(flags)));
-            }
-            Message::Anti(anti) => {
-                self.annihilate(&anti);
-                self.cancel_unsent();
-            }
-            Message::Revoke(event) => {
-                let flags = self
-                    .foreign
-                    .remove(&event.key)
-                    .expect("an event arrives before it is revoked");
-                self.unsent.push(event.map(|()| Some(flags)));
-                self.cancel_unsent();
-            }
-            Message::Signal(signal) => {
-                if let Some(gvt) = gvt {
-                    gvt.deliver(*signal);
-                }
-            }
-        }
-    }
-
     pub(super) fn collect_fossils(&mut self, gvt: Key) {
         self.tools.ledger.release(gvt);
         self.own_flags.reclaim(gvt);
@@ -394,44 +288,4 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
             }
         }
     }
-
-    /// Undoes all that is not final under the last estimate, and sends the cancellations.
-    pub(super) fn undo_speculation(&mut self, horizon: Key) {
-        let settled = self
-            .queue
-            .peek()
-            .map_or(horizon, |event| event.key.min(horizon));
-        // The queue may start with a cancelled event that has the key of one that ran as safe.
-        let settled = settled.max(self.tools.frontier.next());
-        for index in 0..self.lps.len() {
-            if self.has_history[index] && self.histories[index].has_reached(settled) {
-                self.roll_back(index, settled);
-            }
-        }
-        self.post.flush();
-    }
-
-    /// Once all workers have undone their speculation: adds the events that stand to `pending`, and
-    /// returns the counts and the greatest committed key.
-    pub(super) fn hand_back(mut self, pending: &mut Vec<Event<M::Event>>) -> (WorkerStats, Key) {
-        self.post.collect();
-        self.open_mail(None);
-        let (queued, before) = (self.queue.len(), pending.len());
-        pending.reserve_exact(queued);
-        let events = self.queue.into_vec().into_iter();
-        let standing =
-            events.filter(|event| !event.payload.flags().is_some_and(Flags::is_cancelled));
-        pending.extend(standing.map(|event| event.map(|flagged| flagged.payload)));
-        self.tools.stats.annihilated += (queued - (pending.len() - before)) as u64;
-        let frontier = self
-            .histories
-            .into_iter()
-            .map(History::into_frontier)
-            .fold(self.tools.frontier, Key::max);
-        (self.tools.stats, frontier)
-    }
 }
-
-#[cfg(all(test, not(loom)))]
-#[path = "partition_tests.rs"]
-mod tests;

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::WorkerStats;
+use crate::engine::WorkerStats;
 
 /// Longer periods save next to nothing more, and keep more events in memory.
 const LONGEST: f64 = 32.0;

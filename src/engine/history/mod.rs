@@ -1,68 +1,16 @@
 //! The history of an LP under Time Warp: checkpoint, roll back, coast forward, collect fossils.
 //! `share-everything` and `time-warp` both use it, and differ in how they cancel what was sent.
 
+mod checkpoints;
+mod tools;
+
 use std::borrow::Borrow;
 use std::time::Instant;
 
-use super::checkpoints::Checkpoints;
-use super::{Job, Ledger, WorkerStats};
+use self::tools::coast;
+pub(super) use self::tools::{Ran, Tools};
 use crate::memory::prefetch;
-use crate::model::{Event, Executor, Key, Lp, Model};
-
-/// What a worker needs to run events against histories.
-pub(super) struct Tools<'a, 'd, M: Model> {
-    pub(super) executor: Executor<'a, M>,
-    pub(super) ledger: &'a Ledger<'d, M::Output>,
-    pub(super) stats: WorkerStats,
-    /// The greatest key of an event that was run as safe and not recorded.
-    pub(super) frontier: Key,
-    checkpoints: Checkpoints,
-}
-
-impl<'a, 'd, M: Model> Tools<'a, 'd, M> {
-    pub(super) fn new(job: &Job<'a, 'd, M>) -> Self {
-        let (executor, stats) = (job.executor(), WorkerStats::default());
-        Self {
-            executor,
-            ledger: job.ledger,
-            stats,
-            frontier: Key::MIN,
-            checkpoints: Checkpoints::new(),
-        }
-    }
-
-    /// Runs a safe event on an LP that has no history. What it sent is left in the executor.
-    #[inline(always)]
-    pub(super) fn run_safe<Site>(
-        &mut self,
-        lp: &mut Lp<M::State>,
-        me: u32,
-        key: Key,
-        payload: &M::Event,
-    ) -> Ran {
-        if !self.executor.execute_at::<Site>(lp, me, key, payload) {
-            return Ran::Skipped;
-        }
-        self.stats.executed += 1;
-        self.frontier.raise_to(key);
-        if !self.executor.effects.any {
-            return Ran::Done;
-        }
-        let halts = self.executor.effects.halts();
-        self.ledger.hold(key, me, &mut self.executor.effects);
-        if halts { Ran::Halts } else { Ran::Done }
-    }
-}
-
-/// How an execution ended.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Ran {
-    Done,
-    /// The event was a cancelled timer.
-    Skipped,
-    /// It called `stop`, or had a fault.
-    Halts,
-}
+use crate::model::{Event, Key, Lp, Model};
 
 /// One execution. `P` is the engine's wrapping of the model's event.
 struct Record<P> {
@@ -379,25 +327,4 @@ impl<S: Clone, P, H> History<S, P, H> {
         self.clear();
         self.frontier
     }
-}
-
-/// Runs an event again for its effect on the LP alone.
-fn coast<M: Model>(
-    tools: &mut Tools<'_, '_, M>,
-    lp: &mut Lp<M::State>,
-    event: &Event<impl Borrow<M::Event>>,
-) {
-    tools.stats.coasted += u64::from(tools.executor.execute(
-        lp,
-        event.to,
-        event.key,
-        event.payload.borrow(),
-    ));
-    if let Some(cause) = &tools.executor.effects.fault {
-        let (lp, time) = (event.to, event.key.time());
-        panic!(
-            "LP {lp} at time {time} failed only when it was run again, so it is not deterministic (see Simulation::check): {cause}"
-        );
-    }
-    tools.executor.discard(tools.ledger.least_delay());
 }
