@@ -81,21 +81,21 @@ fn stretch<M: Model>(
     length: u32,
     execute: &mut impl FnMut(&mut Executor<'_, M>, &mut Lp<M::State>, &Event<M::Event>) -> bool,
 ) -> bool {
-    let (limit, lps): (Key, _) = (job.limit, &mut world.lps[..]);
-    for _ in 0..length {
+    let (limit, ceiling, lps) = (job.limit, job.ceiling, &mut world.lps[..]);
+    let (mut last, mut executed, mut remote_sends) = (Key::MIN, 0, 0);
+    let mut left = length;
+    while left > 0 {
         let Some(event) = queue.pop_if(|event| event.key < limit) else {
-            return false;
+            break;
         };
         if let Some(soon) = queue.upcoming(PREFETCH) {
             prefetch(lps.as_ptr().wrapping_add(soon.to as usize));
         }
-        if !execute(executor, &mut lps[event.to as usize], &event) {
-            continue;
+        if execute(executor, &mut lps[event.to as usize], &event) {
+            (last, executed) = (event.key, executed + 1);
         }
-        stats.executed += 1;
-        world.frontier.raise_to(event.key);
         while let Some(sent) = executor.next_send() {
-            stats.remote_sends += u64::from(sent.to != event.to);
+            remote_sends += u64::from(sent.to != event.to);
             queue.push(sent);
         }
         if executor.effects.any {
@@ -103,12 +103,16 @@ fn stretch<M: Model>(
             job.ledger
                 .commit(event.key, event.to, &mut executor.effects);
             if halts {
-                return false;
+                break;
             }
         }
-        if queue.len() > job.ceiling {
-            return false;
+        if queue.len() > ceiling {
+            break;
         }
+        left -= 1;
     }
-    true
+    world.frontier.raise_to(last);
+    stats.executed += executed;
+    stats.remote_sends += remote_sends;
+    left == 0
 }

@@ -2,12 +2,15 @@
 
 use crate::queue::Timed;
 
-/// Rounds down into `0..=2^62`, which leaves room to add and subtract days. NaN gives 0.
+/// The last day, which leaves room to add and subtract days.
+const LAST_DAY: i64 = 1 << 62;
+
+/// Rounds down into `0..=last`. NaN gives 0.
 #[inline(always)]
-pub(super) fn floor(x: f64) -> i64 {
-    const LAST: f64 = (1u64 << 62) as f64;
+pub(super) fn floor(x: f64, last: i64) -> i64 {
+    let last = last.clamp(0, LAST_DAY) as f64;
     let x = if x > 0.0 { x } else { 0.0 };
-    let x = if x < LAST { x } else { LAST };
+    let x = if x < last { x } else { last };
     // SAFETY: `x` is a number from 0 to 2^62.
     unsafe { x.to_int_unchecked() }
 }
@@ -34,7 +37,7 @@ impl Scale {
 
     #[inline(always)]
     pub(super) fn day(self, time: f64) -> i64 {
-        floor(self.position(time))
+        floor(self.position(time), LAST_DAY)
     }
 
     /// The scale that puts about `per_day` of the earliest `items` on a day. It reorders them.

@@ -87,8 +87,7 @@ impl Sorter {
         self.bins.resize(bin_count, 0);
         let bins = &mut self.bins[..];
         let scale = bin_count as f64;
-        let bin =
-            |item| (super::scale::floor(position(item) * scale) as usize).min(bin_count - 1) as u32;
+        let bin = |item| super::scale::floor(position(item) * scale, bin_count as i64 - 1) as u32;
         self.places.clear();
         self.places.extend(items.iter().map(|item| (bin(item), 0)));
         // A loop of its own, so that no count waits for the arithmetic of the one before.
