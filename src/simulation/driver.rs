@@ -6,7 +6,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::auto::{Pilot, Slice};
+use super::auto::Pilot;
 use super::population::{Population, sends_on_any_engine};
 use super::standing::{Standing, Step};
 use super::watch::Watch;
@@ -156,11 +156,11 @@ struct Driver<'a, 'v, 'd, M: Model> {
 
 impl<M: Model> Driver<'_, '_, '_, M> {
     /// The engine for the next leg. The last few events are not worth starting threads for.
-    fn choose(&self) -> (Engine, Option<Slice>) {
+    fn choose(&self) -> Engine {
         match (&self.venue, &self.pilot) {
-            (Venue::Local, _) if self.standing.is_finishing() => (Engine::Sequential, None),
-            (_, Some(pilot)) => pilot.choose(),
-            _ => (self.report.engine, None),
+            (Venue::Local, _) if self.standing.is_finishing() => Engine::Sequential,
+            (_, Some(pilot)) => pilot.engine,
+            _ => self.report.engine,
         }
     }
 
@@ -207,7 +207,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         if self.standing.cut_short.is_none() {
             self.standing.cut_short = self.watch.pause().map(Ok);
         }
-        let (engine, _) = self.choose();
+        let engine = self.choose();
         let (world, standing) = (&mut self.sim.world, &mut self.standing);
         let exploding = matches!(standing.cut_short, Some(Err(_)))
             && world.pending.len() > self.population.ceiling();
@@ -224,7 +224,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
     }
 
     fn run_leg(&mut self, limit: Key) {
-        let (engine, slice) = self.choose();
+        let engine = self.choose();
         let job = Job {
             model: &self.sim.model,
             rules: Rules {
@@ -241,6 +241,8 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         let (watch, world) = (&mut self.watch, &mut self.sim.world);
         let (finishing, committed) = (self.standing.is_finishing(), self.report.committed);
         let started = Instant::now();
+        let pilot = self.pilot.as_mut().filter(|_| !finishing);
+        let mut slice = pilot.and_then(|pilot| pilot.slice.as_mut());
         let mut watch = |pulse: Pulse| -> Option<Duration> {
             let wait = watch.look(pulse.time, committed + pulse.events);
             if !finishing && watch.pause().is_some() {
@@ -251,7 +253,9 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             {
                 return None;
             }
-            slice.map_or(Some(wait), |slice| Some(wait.min(slice.left(pulse)?)))
+            slice
+                .as_mut()
+                .map_or(Some(wait), |slice| Some(wait.min(slice.left(pulse)?)))
         };
         let outcome = panics::contain(|| match (engine, &self.venue, self.hardware) {
             (_, Venue::Serial(run), _) => Ok(run(&job, world, &mut watch)),
@@ -274,7 +278,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
     fn account(&mut self, engine: Engine, outcome: &Outcome, wall: Duration) {
         let committed = self.report.add(engine, outcome, wall);
         match &mut self.pilot {
-            Some(pilot) => pilot.learn(engine, committed, outcome, wall, self.sim.world.size()),
+            Some(pilot) => pilot.learn(committed, outcome, wall, self.sim.world.size()),
             None if outcome.futile => {
                 self.standing.cut_short =
                     fall_back(&mut self.report, self.config, Fallback::NeverCommits)
