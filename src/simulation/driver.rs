@@ -7,7 +7,7 @@
 use std::time::{Duration, Instant};
 
 use super::auto::Pilot;
-use super::population::{Population, sends_on_any_engine};
+use super::population::{Population, event_bytes, out_of_memory, sends_on_any_engine};
 use super::standing::{Standing, Step};
 use super::watch::Watch;
 use super::{Config, Engine, Error, Fallback, Report, Simulation, StopReason};
@@ -209,9 +209,11 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         }
         let engine = self.choose();
         let (world, standing) = (&mut self.sim.world, &mut self.standing);
-        let exploding = matches!(standing.cut_short, Some(Err(_)))
-            && world.pending.len() > self.population.ceiling();
-        if let Err(overflow) = self.population.check(world, engine) {
+        let shortage = self.watch.drain.shortage.take();
+        let grown = shortage.is_some() || world.pending.len() > self.population.ceiling();
+        let exploding = grown && matches!(standing.cut_short, Some(Err(_)));
+        let shortage = shortage.map(|(needed, spare)| out_of_memory(world, needed, spare));
+        if let Some(overflow) = self.population.check(world, engine).err().or(shortage) {
             // There is no room to reach a consistent cut.
             standing.failure = exploding.then(|| overflow.clone());
             standing.cut_short = Some(Err(overflow));
@@ -239,13 +241,14 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             ledger: &self.ledger,
         };
         let (watch, world) = (&mut self.watch, &mut self.sim.world);
+        watch.drain.for_queues = job.ceiling.saturating_mul(event_bytes::<M>(engine) * 2 / 3);
         let (finishing, committed) = (self.standing.is_finishing(), self.report.committed);
         let started = Instant::now();
         let pilot = self.pilot.as_mut().filter(|_| !finishing);
         let mut slice = pilot.and_then(|pilot| pilot.slice.as_mut());
         let mut watch = |pulse: Pulse| -> Option<Duration> {
             let wait = watch.look(pulse.time, committed + pulse.events);
-            if !finishing && watch.pause().is_some() {
+            if watch.drain.shortage.is_some() || (!finishing && watch.pause().is_some()) {
                 return None;
             }
             if let Venue::Cluster(ranks) = self.venue

@@ -1,7 +1,7 @@
 //! Keeps the number of pending events within the user's limit and within memory.
 //!
 //! An engine runs until the population has about doubled. Only then are cancelled timers purged
-//! and the free memory looked up, so the checks cost a constant per event.
+//! and the room for the queues checked, so that costs a constant per event.
 
 use super::{Engine, Error};
 use crate::engine::World;
@@ -45,13 +45,21 @@ pub(super) fn sends_on_any_engine<M: Model>(on_sequential: usize) -> usize {
         * event_bytes::<M>(Engine::Sequential)
 }
 
+pub(super) fn out_of_memory<M: Model>(world: &World<M>, needed: usize, spare: usize) -> Error {
+    Error::OutOfMemory {
+        time: world.frontier.time(),
+        lps: world.lps.len(),
+        pending: world.pending.len(),
+        needed,
+        spare,
+    }
+}
+
 pub(super) struct Population {
     limit: usize,
     ceiling: usize,
     /// It outlives the run, since runs and legs may each be too short for the population to double.
     pub(super) purge_above: usize,
-    /// The population and the spare memory at the last look.
-    last_look: Option<(usize, usize)>,
 }
 
 impl Population {
@@ -60,7 +68,6 @@ impl Population {
             limit,
             purge_above,
             ceiling: limit,
-            last_look: None,
         }
     }
 
@@ -98,29 +105,14 @@ impl Population {
         }
 
         let mut growth = doubled(world) - pending;
-        let (mut per_event, fixed) = (event_bytes::<M>(engine), lps * lp_bytes(engine));
+        let (per_event, fixed) = (event_bytes::<M>(engine), lps * lp_bytes(engine));
         let worth_a_look =
             pending > SLACK || fixed + (pending + growth) * per_event > NEGLIGIBLE_BYTES;
         if let Some(spare) = worth_a_look.then(spare_memory).flatten() {
             let fixed = fixed + pending * per_event.saturating_sub(size_of::<Event<M::Event>>());
-            // What events own on the heap shows in the memory that they have used up.
-            if let Some((before, spare_before)) = self
-                .last_look
-                .filter(|&(before, _)| pending > before + before / 8)
-            {
-                per_event =
-                    per_event.max(2 * spare_before.saturating_sub(spare) / (pending - before));
-            }
-            self.last_look = Some((pending, spare));
             let needed = fixed + (pending / 8 + 1) * per_event;
             if needed > spare {
-                return Err(Error::OutOfMemory {
-                    time,
-                    lps,
-                    pending,
-                    needed,
-                    spare,
-                });
+                return Err(out_of_memory(world, needed, spare));
             }
             growth = growth.min((spare - fixed) / per_event);
         }

@@ -142,3 +142,41 @@ fn every_state_and_event_is_dropped_however_the_run_ends() {
         });
     }
 }
+
+/// Neither the events nor the states are many, but each event leaves a megabyte behind.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_model_that_fills_memory_ends_with_an_error() {
+    let test = "population::a_model_that_fills_memory_ends_with_an_error";
+    crate::support::child::passes_quietly(test, &[], || {
+        let status = std::fs::read_to_string("/proc/self/status").unwrap();
+        let kibibytes = status
+            .lines()
+            .find_map(|line| line.strip_prefix("VmSize:"))
+            .unwrap();
+        let in_use = kibibytes
+            .trim_end_matches("kB")
+            .trim()
+            .parse::<libc::rlim_t>()
+            .unwrap()
+            << 10;
+        let limit = libc::rlimit {
+            rlim_cur: in_use + (1500 << 20),
+            rlim_max: in_use + (1500 << 20),
+        };
+        // SAFETY: the pointer is to a valid `rlimit`.
+        assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_AS, &limit) }, 0);
+        on_every_engine(&[2], |_, config| {
+            let hoard = std::sync::Mutex::new(Vec::new());
+            let script = Script::new(1).beats(1 << 20).on("beat", move |_, _, _| {
+                work(500);
+                hoard
+                    .lock()
+                    .unwrap()
+                    .push(Vec::<u8>::with_capacity(1 << 20));
+            });
+            let error = script.simulation().run(&config).unwrap_err();
+            assert!(matches!(error, Error::OutOfMemory { .. }), "{error}");
+        });
+    });
+}
