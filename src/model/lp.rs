@@ -28,11 +28,7 @@ impl<S: Clone> Clone for Lp<S> {
 
     #[inline(always)]
     fn clone_from(&mut self, source: &Self) {
-        (self.core.rng, self.core.sent) = (source.core.rng.clone(), source.core.sent);
-        if self.core.cancelled.is_some() || source.core.cancelled.is_some() {
-            self.core.cancelled.clone_from(&source.core.cancelled);
-        }
-
+        self.core.assign(&source.core);
         self.state.clone_from(&source.state);
     }
 }
@@ -64,6 +60,15 @@ impl Core {
             rng,
             sent,
             cancelled: None,
+        }
+    }
+
+    /// `clone_from`, kept short for an LP that has no cancelled timer.
+    #[inline(always)]
+    pub(crate) fn assign(&mut self, source: &Self) {
+        (self.rng, self.sent) = (source.rng.clone(), source.sent);
+        if self.cancelled.is_some() || source.cancelled.is_some() {
+            self.cancelled.clone_from(&source.cancelled);
         }
     }
 

@@ -2,13 +2,17 @@
 
 use std::time::Instant;
 
-use crate::engine::WorkerStats;
+use crate::engine::{WorkerStats, jitter};
 
 /// Longer periods save next to nothing more, and keep more events in memory.
 const LONGEST: f64 = 32.0;
 /// About what it costs, in seconds, to keep one more committed event for coasting forward. A state
 /// that is saved this quickly is saved before every event.
 const KEEPING: f64 = 60e-9;
+/// Saving is dear once its measured costs have exceeded `DEAR` by `PROOF` in all, which one slow
+/// measurement of a cheap state does not.
+const DEAR: f64 = 3.0 * KEEPING;
+const PROOF: f64 = 1e-6;
 /// One checkpoint in this many is timed, once the first few have been.
 const SAMPLE_EVERY: u32 = 256;
 /// A cost is the least of this many samples, which discounts interrupts.
@@ -19,9 +23,14 @@ pub(super) struct Checkpoints {
     period: u16,
     taken: u32,
     samples: u32,
+    /// When the checkpoint that is being timed began and ended.
+    sample: Option<(Instant, Instant)>,
     /// The least seconds in the current samples, and smoothed over earlier ones.
     least: Costs,
     smoothed: Option<Costs>,
+    /// By how much the costs have exceeded `DEAR`.
+    excess: f64,
+    dear: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -41,8 +50,11 @@ impl Checkpoints {
             period: 1,
             taken: 0,
             samples: 0,
+            sample: None,
             least: UNKNOWN,
             smoothed: None,
+            excess: 0.0,
+            dear: false,
         }
     }
 
@@ -51,17 +63,45 @@ impl Checkpoints {
         self.period
     }
 
-    /// Counts a checkpoint, and returns the clock if this one is to be timed.
-    #[inline]
-    pub(super) fn start_sample(&mut self) -> Option<Instant> {
-        self.taken = self.taken.wrapping_add(1);
-        (self.taken.is_multiple_of(SAMPLE_EVERY) || self.smoothed.is_none()).then(Instant::now)
+    /// Whether they have proved dear. Under jitter that may also happen for no reason, so that tests
+    /// with small states cover both cases.
+    #[inline(always)]
+    pub(super) fn are_dear(&mut self) -> bool {
+        self.dear |= jitter::whim();
+        self.dear
     }
 
-    /// The checkpoint took from `start` to `saved`, and its event from then until now.
+    /// Takes a checkpoint by `save`, and now and then times it. [`ran`](Self::ran) must follow.
+    #[inline(always)]
+    pub(super) fn take(&mut self, save: impl FnOnce()) {
+        self.taken = self.taken.wrapping_add(1);
+        if self.taken.is_multiple_of(SAMPLE_EVERY) || self.smoothed.is_none() {
+            self.time(save);
+        } else {
+            save();
+        }
+    }
+
     #[cold]
-    pub(super) fn end_sample(&mut self, start: Instant, saved: Instant, stats: &WorkerStats) {
+    #[inline(never)]
+    fn time(&mut self, save: impl FnOnce()) {
+        let start = Instant::now();
+        save();
+        self.sample = Some((start, Instant::now()));
+    }
+
+    /// An unsafe event has just been run.
+    #[inline(always)]
+    pub(super) fn ran(&mut self, stats: &WorkerStats) {
+        if let Some((start, saved)) = self.sample {
+            self.end_sample(start, saved, stats);
+        }
+    }
+
+    #[cold]
+    fn end_sample(&mut self, start: Instant, saved: Instant, stats: &WorkerStats) {
         let event = saved.elapsed().as_secs_f64();
+        self.sample = None;
         self.least = Costs {
             save: self.least.save.min((saved - start).as_secs_f64()),
             event: self.least.event.min(event),
@@ -69,6 +109,8 @@ impl Checkpoints {
         self.samples += 1;
         if self.samples.is_multiple_of(SAMPLES) {
             let new = std::mem::replace(&mut self.least, UNKNOWN);
+            self.excess = (self.excess + new.save - DEAR).max(0.0);
+            self.dear |= self.excess > PROOF;
             let old = self.smoothed.unwrap_or(new);
             let costs = Costs {
                 save: (3.0 * old.save + new.save) / 4.0,

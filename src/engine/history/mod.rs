@@ -1,32 +1,35 @@
 //! The history of an LP under Time Warp: checkpoint, roll back, coast forward, collect fossils.
 //! `share-everything` and `time-warp` both use it, and differ in how they cancel what was sent.
+//! While states are cheap to save, `time-warp` writes to a [`Journal`] instead.
 
 mod checkpoints;
+mod journal;
 mod tools;
 
 use std::borrow::Borrow;
-use std::time::Instant;
 
-use self::tools::coast;
+pub(super) use self::journal::Journal;
+use self::tools::{Execution, coast};
 pub(super) use self::tools::{Ran, Tools};
 use crate::memory::prefetch;
 use crate::model::{Event, Key, Lp, Model};
 
-/// One execution. `P` is the engine's wrapping of the model's event.
 struct Record<P> {
-    event: Event<P>,
+    execution: Execution<P>,
     /// The length of `History::sent` before it.
     first_sent: usize,
     /// Whether the LP was saved just before it.
     saved: bool,
-    /// False for a cancelled timer.
-    counted: bool,
-    /// Whether the ledger holds effects of it.
-    held: bool,
+}
+
+impl<P> Record<P> {
+    fn key(&self) -> Key {
+        self.execution.event.key
+    }
 }
 
 /// The executions of one LP that may still be undone, and those needed to coast forward to them.
-/// `H` is the engine's handle on an event that one of them sent.
+/// `P` is the engine's wrapping of the model's event, and `H` its handle on one that was sent.
 #[repr(align(64))]
 pub(super) struct History<S, P, H> {
     /// The key of the last record, or `Key::MIN`.
@@ -75,11 +78,8 @@ impl<S: Clone, P, H> History<S, P, H> {
 
     /// The recorded event with this key.
     pub(super) fn find(&self, key: Key) -> Option<&P> {
-        let place = self
-            .records
-            .binary_search_by_key(&key, |record| record.event.key)
-            .ok()?;
-        Some(&self.records[place].event.payload)
+        let place = self.records.binary_search_by_key(&key, Record::key).ok()?;
+        Some(&self.records[place].execution.event.payload)
     }
 
     /// Starts loading the buffers that the next speculative event will write.
@@ -110,39 +110,21 @@ impl<S: Clone, P, H> History<S, P, H> {
         P: Borrow<M::Event>,
     {
         let saved = self.unsaved >= tools.checkpoints.period();
-        let mut sample = None;
+
         if saved {
             self.collect(settled);
-            let start = tools.checkpoints.start_sample();
-            match self.checkpoints.get_mut(self.saved as usize) {
-                Some(spare) => spare.clone_from(lp),
-                None => self.add_checkpoint(lp),
-            }
+            tools
+                .checkpoints
+                .take(|| match self.checkpoints.get_mut(self.saved as usize) {
+                    Some(spare) => spare.clone_from(lp),
+                    None => self.add_checkpoint(lp),
+                });
             self.saved += 1;
             self.unsaved = 0;
-            sample = start.map(|start| (start, Instant::now()));
         }
-        let counted =
-            tools
-                .executor
-                .execute_at::<Self>(lp, event.to, event.key, event.payload.borrow());
-        if let Some((start, saved)) = sample {
-            tools.checkpoints.end_sample(start, saved, &tools.stats);
-        }
-        tools.stats.executed += u64::from(counted);
-        tools.stats.speculated += u64::from(counted);
-
-        let (mut ran, mut held) = (if counted { Ran::Done } else { Ran::Skipped }, false);
-        if tools.executor.effects.halts() {
-            tools.executor.discard(tools.ledger.least_delay());
-            ran = Ran::Halts;
-        } else if tools.executor.effects.any {
-            tools
-                .ledger
-                .hold(event.key, event.to, &mut tools.executor.effects);
-            held = true;
-        }
-        self.record(event, saved, counted, held);
+        let mut execution = Execution::new(event, false);
+        let ran = tools.speculate::<Self, P>(lp, execution.event.key, &mut execution);
+        self.record(execution, saved);
         ran
     }
 
@@ -162,7 +144,7 @@ impl<S: Clone, P, H> History<S, P, H> {
         // Recording it lets the last checkpoint serve the next speculative event as well.
         let replayable = ran != Ran::Halts && !tools.executor.model.irreversible(payload);
         if replayable && self.unsaved < tools.checkpoints.period() - 1 {
-            self.record(event, false, ran == Ran::Done, false);
+            self.record(Execution::new(event, ran == Ran::Done), false);
         } else {
             self.clear();
         }
@@ -179,17 +161,15 @@ impl<S: Clone, P, H> History<S, P, H> {
     }
 
     #[inline(always)]
-    fn record(&mut self, event: Event<P>, saved: bool, counted: bool, held: bool) {
-        debug_assert!(!self.has_reached(event.key) && (saved || !self.is_empty()));
-        self.last = event.key;
-        self.last_counted = counted;
+    fn record(&mut self, execution: Execution<P>, saved: bool) {
+        debug_assert!(!self.has_reached(execution.event.key) && (saved || !self.is_empty()));
+        self.last = execution.event.key;
+        self.last_counted = execution.counted;
         self.unsaved += 1;
         self.records.push(Record {
-            event,
+            execution,
             first_sent: self.sent.len(),
             saved,
-            counted,
-            held,
         });
     }
 
@@ -212,9 +192,7 @@ impl<S: Clone, P, H> History<S, P, H> {
         M: Model<State = S>,
         P: Borrow<M::Event>,
     {
-        let kept = self
-            .records
-            .partition_point(|record| record.event.key < key);
+        let kept = self.records.partition_point(|record| record.key() < key);
         let Some(first_undone) = self.records.get(kept) else {
             return;
         };
@@ -223,20 +201,16 @@ impl<S: Clone, P, H> History<S, P, H> {
 
         for record in self.records.drain(kept..).rev() {
             self.saved -= u32::from(record.saved);
-            if record.held {
-                tools.ledger.withdraw(record.event.key, record.event.to);
-            }
-            tools.stats.rolled_back += u64::from(record.counted);
-            requeue(record.event);
+            requeue(tools.undo(record.execution));
         }
         tools.stats.rollbacks += 1;
 
         let base = self.records.iter().rposition(|record| record.saved);
-        self.last = self
+        self.last = self.records.last().map_or(Key::MIN, Record::key);
+        self.last_counted = self
             .records
             .last()
-            .map_or(Key::MIN, |record| record.event.key);
-        self.last_counted = self.records.last().is_some_and(|record| record.counted);
+            .is_some_and(|record| record.execution.counted);
         self.unsaved = base.map_or(u16::MAX, |base| (kept - base) as u16);
         match base.filter(|_| !restores_directly) {
             None => std::mem::swap(lp, &mut self.checkpoints[self.saved as usize]),
@@ -244,7 +218,7 @@ impl<S: Clone, P, H> History<S, P, H> {
                 lp.clone_from(&self.checkpoints[self.saved as usize - 1]);
                 self.records[base..]
                     .iter()
-                    .for_each(|record| coast(tools, lp, &record.event));
+                    .for_each(|record| coast(tools, lp, &record.execution.event));
             }
         }
     }
@@ -255,9 +229,7 @@ impl<S: Clone, P, H> History<S, P, H> {
     fn collect(&mut self, settled: Key) {
         if self.last < settled {
             self.clear();
-        } else if self.records.len() >= 4
-            && self.records[self.records.len() / 2].event.key < settled
-        {
+        } else if self.records.len() >= 4 && self.records[self.records.len() / 2].key() < settled {
             // Waiting for half to be fossils keeps the cost of shifting the rest constant.
             self.collect_some(settled);
         }
@@ -267,7 +239,7 @@ impl<S: Clone, P, H> History<S, P, H> {
     fn collect_some(&mut self, settled: Key) {
         let fossils = self
             .records
-            .partition_point(|record| record.event.key < settled);
+            .partition_point(|record| record.key() < settled);
         let base = self.records[..=fossils]
             .iter()
             .rposition(|record| record.saved)
@@ -290,9 +262,9 @@ impl<S: Clone, P, H> History<S, P, H> {
     fn advance_frontier(&mut self, fossils: usize) {
         if let Some(record) = self.records[..fossils]
             .iter()
-            .rfind(|record| record.counted)
+            .rfind(|record| record.execution.counted)
         {
-            self.frontier = record.event.key;
+            self.frontier = record.key();
         }
     }
 

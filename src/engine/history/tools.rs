@@ -49,6 +49,68 @@ impl<'a, 'd, M: Model> Tools<'a, 'd, M> {
         self.ledger.hold(key, me, &mut self.executor.effects);
         if halts { Ran::Halts } else { Ran::Done }
     }
+
+    /// Runs an unsafe event on an LP that can be restored. What it sent is left in the executor.
+    /// It notes the outcome in `execution`, which has this `key`.
+    #[inline(always)]
+    pub(super) fn speculate<Site, P: Borrow<M::Event>>(
+        &mut self,
+        lp: &mut Lp<M::State>,
+        key: Key,
+        execution: &mut Execution<P>,
+    ) -> Ran {
+        let (to, payload) = (execution.event.to, execution.event.payload.borrow());
+        let counted = self.executor.execute_at::<Site>(lp, to, key, payload);
+        self.checkpoints.ran(&self.stats);
+        self.stats.executed += u64::from(counted);
+        self.stats.speculated += u64::from(counted);
+
+        execution.counted = counted;
+        if self.executor.effects.halts() {
+            self.executor.discard(self.ledger.least_delay());
+            return Ran::Halts;
+        } else if self.executor.effects.any {
+            self.ledger.hold(key, to, &mut self.executor.effects);
+            execution.held = true;
+        }
+        if counted { Ran::Done } else { Ran::Skipped }
+    }
+
+    /// Takes an execution out of the counts and the ledger, and returns its event.
+    pub(super) fn undo<P>(&mut self, execution: Execution<P>) -> Event<P> {
+        if execution.held {
+            self.ledger
+                .withdraw(execution.event.key, execution.event.to);
+        }
+        self.stats.rolled_back += u64::from(execution.counted);
+        execution.event
+    }
+
+    /// Whether states are worth saving less often than before every event. It then stays so.
+    #[inline(always)]
+    pub(crate) fn saving_is_dear(&mut self) -> bool {
+        self.checkpoints.are_dear()
+    }
+}
+
+/// An event that has been run. `P` is the engine's wrapping of the model's event.
+pub(super) struct Execution<P> {
+    pub(super) event: Event<P>,
+    /// False for a cancelled timer.
+    pub(super) counted: bool,
+    /// Whether the ledger holds effects of it.
+    pub(super) held: bool,
+}
+
+impl<P> Execution<P> {
+    #[inline(always)]
+    pub(super) fn new(event: Event<P>, counted: bool) -> Self {
+        Self {
+            event,
+            counted,
+            held: false,
+        }
+    }
 }
 
 /// How an execution ended.

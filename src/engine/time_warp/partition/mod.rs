@@ -1,33 +1,29 @@
-//! One worker's LPs with their queue and histories, and the running of their events.
+//! One worker's LPs with their queue and their past, and the running of their events.
 
 mod mail;
+mod past;
 #[cfg(all(test, not(loom)))]
 mod tests;
 mod undo;
 
 use std::collections::HashMap;
 
+use self::past::Past;
 use super::flags::{Arena, Flags, Pool};
 use super::message::{Flagged, Message, Queued, Sent};
 use super::post::{Post, owner};
-use crate::engine::history::{History, Ran, Tools};
+use crate::engine::history::{Ran, Tools};
 use crate::engine::sequential::PREFETCH;
 use crate::engine::{Job, jitter};
 use crate::memory::prefetch;
 use crate::model::{Event, Key, Lp, Model};
 use crate::queue::CalendarQueue;
 
-/// Histories that are checked for spare memory in each round.
-const TRIMS_PER_ROUND: usize = 4;
-
 pub(super) struct Partition<'a, 'd, 'f, M: Model> {
     /// The number of `lps[0]`.
     first: u32,
     lps: &'a mut [Lp<M::State>],
-    histories: Vec<History<M::State, Flagged<'f, M::Event>, Sent<'f>>>,
-    /// False if an LP's history is surely empty. Where lookahead makes most events safe, this keeps
-    /// the histories out of the cache.
-    has_history: Vec<bool>,
+    past: Past<'f, M>,
     queue: CalendarQueue<Queued<'f, M::Event>>,
     pub(super) tools: Tools<'a, 'd, M>,
     pub(super) post: Post<'a, 'f, M::Event>,
@@ -43,7 +39,6 @@ pub(super) struct Partition<'a, 'd, 'f, M: Model> {
     deferred: Key,
     /// The event that stopped the run or had a fault. It holds GVT back for good.
     halted_at: Key,
-    next_to_trim: usize,
 }
 
 impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
@@ -57,8 +52,7 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
     ) -> Self {
         Self {
             first,
-            histories: lps.iter().map(|_| History::default()).collect(),
-            has_history: vec![false; lps.len()],
+            past: Past::new(first..first + lps.len() as u32),
             lps,
             queue: events.into(),
             tools: Tools::new(job),
@@ -70,7 +64,6 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
             unsent: Vec::new(),
             deferred: Key::MAX,
             halted_at: Key::MAX,
-            next_to_trim: 0,
         }
     }
 
@@ -121,7 +114,6 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
             (length, last) = (length + 1, event.key);
             if let Some(soon) = self.queue.upcoming(PREFETCH) {
                 prefetch(self.lps.as_ptr().wrapping_add(self.index(soon.to)));
-                prefetch(self.has_history.as_ptr().wrapping_add(self.index(soon.to)));
             }
             let goes_on = if event.key < horizon {
                 self.run_safe(event)
@@ -143,8 +135,17 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
             self.tools.stats.annihilated += 1;
             return true;
         }
-        let ran = if self.has_history[index] {
-            self.run_safe_after_history(key, me, event.payload)
+        if self.past.has_reached(index, key) {
+            self.roll_back(index, key);
+        }
+        let ran = if self.past.has_history(index) {
+            self.past.run_safe(
+                &mut self.tools,
+                index,
+                &mut self.lps[index],
+                key,
+                event.payload,
+            )
         } else {
             self.tools
                 .run_safe::<Self>(&mut self.lps[index], me, key, &event.payload.payload)
@@ -163,24 +164,18 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
         ran != Ran::Halts
     }
 
-    /// It takes the event in parts, so that the caller can keep it in registers.
-    #[inline(never)]
-    fn run_safe_after_history(&mut self, key: Key, to: u32, payload: Flagged<'f, M::Event>) -> Ran {
-        let event = Event { key, to, payload };
-        let index = self.index(event.to);
-        if self.histories[index].has_reached(event.key) {
-            self.roll_back(index, event.key);
-        }
-        let ran = self.histories[index].run_safe(&mut self.tools, &mut self.lps[index], event);
-        self.has_history[index] = !self.histories[index].is_empty();
-        ran
-    }
-
     /// Returns whether the burst may go on.
     #[inline(always)]
     fn speculate(&mut self, event: Queued<'f, M::Event>, horizon: Key) -> bool {
         let (key, me, index) = (event.key, event.to, self.index(event.to));
-        self.prefetch_histories();
+        if let Some(soon) = self.queue.upcoming(PREFETCH) {
+            self.past.prefetch(self.index(soon.to));
+            prefetch(
+                soon.payload
+                    .flags()
+                    .map_or(std::ptr::null(), std::ptr::from_ref),
+            );
+        }
         if self
             .tools
             .executor
@@ -200,11 +195,12 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
             self.tools.stats.annihilated += 1;
             return true;
         }
-        if self.histories[index].has_reached(key) {
+        if self.past.has_reached(index, key) {
             self.roll_back(index, key);
         }
-        self.has_history[index] = true;
-        if self.histories[index].speculate(&mut self.tools, &mut self.lps[index], event, horizon)
+        if self
+            .past
+            .speculate(&mut self.tools, index, &mut self.lps[index], event, horizon)
             == Ran::Halts
         {
             self.roll_back(index, key);
@@ -221,33 +217,16 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
             } else {
                 self.send_away(sent, true)
             };
-            self.histories[index].note_sent(Event {
-                key,
-                to,
-                payload: flags,
-            });
+            self.past.note_sent(
+                index,
+                Event {
+                    key,
+                    to,
+                    payload: flags,
+                },
+            );
         }
         true
-    }
-
-    /// A history's buffers are found through its header, so the header is fetched earlier.
-    #[inline(always)]
-    fn prefetch_histories(&self) {
-        if let (Some(later), Some(soon)) = (
-            self.queue.upcoming(PREFETCH),
-            self.queue.upcoming(PREFETCH / 2),
-        ) {
-            let header = self.histories.as_ptr().wrapping_add(self.index(later.to));
-            prefetch(header);
-            prefetch(header.wrapping_byte_add(64));
-            prefetch(
-                later
-                    .payload
-                    .flags()
-                    .map_or(header.cast(), std::ptr::from_ref),
-            );
-            self.histories[self.index(soon.to)].prefetch_buffers();
-        }
     }
 
     fn owner(&self, lp: u32) -> usize {
@@ -281,11 +260,6 @@ impl<'a, 'd, 'f, M: Model> Partition<'a, 'd, 'f, M> {
             self.foreign.retain(|&key, _| key >= gvt);
             self.foreign_limit = 2 * self.foreign.len() + 1024;
         }
-        for _ in 0..TRIMS_PER_ROUND.min(self.lps.len()) {
-            self.next_to_trim = (self.next_to_trim + 1) % self.lps.len();
-            if self.has_history[self.next_to_trim] {
-                self.histories[self.next_to_trim].trim(&self.tools, gvt);
-            }
-        }
+        self.past.trim(&self.tools, gvt);
     }
 }

@@ -1,54 +1,112 @@
 //! Schedules that threads would produce only rarely.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::super::post::Exchange;
 use super::*;
 use crate::engine::Ledger;
-use crate::model::{Context, Rules};
+use crate::model::{Context, Rules, Time};
 
-/// Slow to save, so that safe events are recorded in the history too.
-struct Bulky(u32);
+struct Log {
+    times: Vec<Time>,
+    /// Whether it is slow to save. After four saves, executions then go to the histories.
+    bulky: bool,
+    copies: Arc<()>,
+}
 
-impl Clone for Bulky {
+impl Clone for Log {
     fn clone(&self) -> Self {
-        std::thread::sleep(Duration::from_millis(1));
-        Self(self.0)
+        if self.bulky {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        Self {
+            times: self.times.clone(),
+            bulky: self.bulky,
+            copies: self.copies.clone(),
+        }
     }
 }
 
-struct Counter;
+/// Each LP notes the times of its first 16 events.
+struct Logger {
+    bulky: bool,
+    copies: Arc<()>,
+}
 
-impl Model for Counter {
-    type State = Bulky;
+impl Model for Logger {
+    type State = Log;
     type Event = ();
     type Output = ();
 
     fn lp_count(&self) -> usize {
-        1
+        2
     }
 
-    fn init(&self, _: &mut Context<'_, Self>) -> Bulky {
-        Bulky(0)
+    fn init(&self, _: &mut Context<'_, Self>) -> Log {
+        Log {
+            times: Vec::new(),
+            bulky: self.bulky,
+            copies: self.copies.clone(),
+        }
     }
 
-    fn handle(&self, state: &mut Bulky, _: &(), _: &mut Context<'_, Self>) {
-        state.0 += 1;
+    fn handle(&self, log: &mut Log, _: &(), cx: &mut Context<'_, Self>) {
+        if log.times.len() < 16 {
+            log.times.push(cx.now());
+        }
     }
 }
 
-#[test]
-fn a_cancelled_twin_does_not_undo_a_safe_event() {
+fn key(time: Time) -> Key {
+    Key::new(time, 0, 0, 0, 1)
+}
+
+fn at(to: u32, time: Time, flags: Option<&Flags>) -> Queued<'_, ()> {
+    Flagged::wrap(
+        Event {
+            key: key(time),
+            to,
+            payload: (),
+        },
+        flags,
+    )
+}
+
+/// Runs one event, which is safe if it is before `horizon`.
+fn run(partition: &mut Partition<'_, '_, '_, Logger>, to: u32, time: Time, horizon: Time) {
+    partition.queue.push(at(to, time, None));
+    partition.run_burst(1, Key::MAX, Key::start_of(horizon));
+}
+
+struct Ending {
+    stats: crate::engine::WorkerStats,
+    frontier: Key,
+    pending: usize,
+    logs: [Vec<Time>; 2],
+}
+
+/// `schedule` gets a partition with an empty queue, and a spare pair of flags.
+fn play(
+    bulky: bool,
+    schedule: impl for<'f> FnOnce(&mut Partition<'_, '_, 'f, Logger>, &'f Flags),
+) -> Ending {
     let rules = Rules {
-        lp_count: 1,
+        lp_count: 2,
         lookahead: 0.0,
         max_sends: 1,
         keep_output: false,
         stopped_by: Key::MAX,
     };
-    let ledger = Ledger::new(None, f64::INFINITY);
+    let (model, ledger) = (
+        Logger {
+            bulky,
+            copies: Arc::default(),
+        },
+        Ledger::new(None, f64::INFINITY),
+    );
     let job = Job {
-        model: &Counter,
+        model: &model,
         rules,
         limit: Key::MAX,
         ceiling: usize::MAX,
@@ -57,38 +115,86 @@ fn a_cancelled_twin_does_not_undo_a_safe_event() {
         jitter: None,
         ledger: &ledger,
     };
-    let mut lps = [job.executor().init(0, 0).unwrap()];
-    let (arena, twin_flags) = (Arena::default(), Flags::default());
+    let mut lps = [0, 1].map(|lp| job.executor().init(lp, 0).unwrap());
+    let (arena, flags) = (Arena::default(), Flags::default());
     let exchange = Exchange::new(1, None);
-    let at = |tick: u32, flags| {
-        Flagged::wrap(
-            Event {
-                key: Key::new(tick.into(), 0, 0, 0, 1),
-                to: 0,
-                payload: (),
-            },
-            flags,
-        )
-    };
-    let events = (1..=6).map(|tick| at(tick, None)).collect();
-    let mut partition = Partition::new(&job, 0, &mut lps, events, &arena, Post::new(&exchange, 0));
-
-    partition.run_burst(5, Key::MAX, Key::MIN);
-    partition.run_burst(1, Key::MAX, Key::MAX);
-    assert!(!partition.histories[0].is_empty());
-    twin_flags.cancel(false);
-    partition.queue.push(at(6, Some(&twin_flags)));
-    partition.undo_speculation(Key::MAX);
-
+    let mut partition = Partition::new(
+        &job,
+        0,
+        &mut lps,
+        Vec::new(),
+        &arena,
+        Post::new(&exchange, 0),
+    );
+    schedule(&mut partition, &flags);
     let mut pending = Vec::new();
-    let (stats, _) = partition.hand_back(&mut pending);
+    let (stats, frontier) = partition.hand_back(&mut pending);
+    Ending {
+        stats,
+        frontier,
+        pending: pending.len(),
+        logs: lps.map(|lp| lp.state.times),
+    }
+}
+
+#[test]
+fn a_cancelled_twin_does_not_undo_a_safe_event() {
+    let ending = play(true, |partition, twin_flags| {
+        (1..=5).for_each(|time| run(partition, 0, time.into(), 0.0));
+        run(partition, 0, 6.0, Time::INFINITY);
+        assert!(partition.past.has_history(0));
+        twin_flags.cancel(false);
+        partition.queue.push(at(0, 6.0, Some(twin_flags)));
+        partition.undo_speculation(Key::MAX);
+    });
+    let Ending {
+        stats,
+        pending,
+        logs,
+        ..
+    } = ending;
     assert_eq!(
-        (
-            stats.rolled_back,
-            stats.annihilated,
-            pending.len(),
-            lps[0].state.0
-        ),
+        (stats.rolled_back, stats.annihilated, pending, logs[0].len()),
         (0, 1, 0, 6)
     );
+}
+
+#[test]
+fn one_rollback_goes_through_the_history_into_the_journal() {
+    let ending = play(true, |partition, _| {
+        (1..=7).for_each(|time| run(partition, 0, time.into(), 0.0));
+        assert!(partition.past.has_history(0));
+        assert!((1..=7).all(|time| partition.past.find(0, key(time.into())).is_some()));
+        run(partition, 0, 2.5, 0.0);
+        partition.run_burst(2, Key::MAX, Key::MIN);
+    });
+    assert_eq!(ending.logs[0], [1.0, 2.0, 2.5, 3.0, 4.0]);
+    assert_eq!(
+        (
+            ending.stats.rollbacks,
+            ending.stats.rolled_back,
+            ending.pending
+        ),
+        (1, 5, 3)
+    );
+    assert_eq!(ending.frontier, key(4.0));
+}
+
+/// The other LP overwrites the distant event's predecessor, and goes round the journal many times.
+#[test]
+fn a_distant_execution_neither_blocks_the_journal_nor_is_lost() {
+    let ending = play(false, |partition, _| {
+        run(partition, 0, 0.5, 0.0);
+        run(partition, 0, 1e12, 0.0);
+        for time in (1..100_000).map(Time::from) {
+            run(partition, 1, time, time - 0.25);
+        }
+        assert!(Arc::strong_count(&partition.tools.executor.model.copies) < 200);
+        assert!(partition.past.find(0, key(1e12)).is_some());
+        assert!(partition.past.find(0, key(99_999.0)).is_none());
+        partition.undo_speculation(Key::start_of(1e6));
+    });
+    assert_eq!(ending.logs[0], [0.5]);
+    assert_eq!((ending.stats.rolled_back, ending.pending), (1, 1));
+    assert_eq!(ending.frontier, key(99_999.0));
 }

@@ -4,7 +4,7 @@ use super::super::flags::Flags;
 use super::super::message::{Message, Sent};
 use super::Partition;
 use crate::engine::WorkerStats;
-use crate::engine::history::History;
+
 use crate::engine::jitter;
 use crate::model::{Event, Key, Model};
 
@@ -22,8 +22,9 @@ impl<'f, M: Model> Partition<'_, '_, 'f, M> {
             self.first..self.first + self.lps.len() as u32,
         );
         let mut annihilated = 0;
-        self.histories[index].roll_back(
+        self.past.roll_back(
             &mut self.tools,
+            index,
             &mut self.lps[index],
             key,
             &mut self.unsent,
@@ -65,8 +66,9 @@ impl<'f, M: Model> Partition<'_, '_, 'f, M> {
     /// Undoes the execution of a cancelled event, unless a rollback has done so since.
     pub(super) fn annihilate(&mut self, anti: &Sent<'f>) {
         let index = self.index(anti.to);
-        let recorded = self.histories[index]
-            .find(anti.key)
+        let recorded = self
+            .past
+            .find(index, anti.key)
             .and_then(|recorded| recorded.flags());
         if recorded
             .zip(anti.payload)
@@ -84,8 +86,8 @@ impl<'f, M: Model> Partition<'_, '_, 'f, M> {
             .map_or(horizon, |event| event.key.min(horizon));
         // The queue may start with a cancelled event that has the key of one that ran as safe.
         let settled = settled.max(self.tools.frontier.next());
-        for index in 0..self.lps.len() {
-            if self.has_history[index] && self.histories[index].has_reached(settled) {
+        for index in self.past.lps_from(settled) {
+            if self.past.has_reached(index, settled) {
                 self.roll_back(index, settled);
             }
         }
@@ -107,11 +109,7 @@ impl<'f, M: Model> Partition<'_, '_, 'f, M> {
             events.filter(|event| !event.payload.flags().is_some_and(Flags::is_cancelled));
         pending.extend(standing.map(|event| event.map(|flagged| flagged.payload)));
         self.tools.stats.annihilated += (queued - (pending.len() - before)) as u64;
-        let frontier = self
-            .histories
-            .into_iter()
-            .map(History::into_frontier)
-            .fold(self.tools.frontier, Key::max);
+        let frontier = self.past.into_frontier().max(self.tools.frontier);
         (self.tools.stats, frontier)
     }
 }
