@@ -14,6 +14,8 @@ use crate::model::{Key, Model, Time, panics};
 /// As much stack as a main thread usually has, so that a handler that works on `sequential` works
 /// on every engine. Only the pages that are touched take memory.
 const STACK: usize = 8 << 20;
+/// Room for the engine's own copies of states and events, of which a debug build makes many.
+const COPIES: usize = 32;
 
 /// What the workers and the caller's thread tell each other. None of it guards other data.
 pub(super) struct Crew {
@@ -117,7 +119,7 @@ impl Crew {
             let (alive, all_ended) = mpsc::channel::<()>();
             let spawn = |(index, share), alive| {
                 let core = cores.iter().cycle().nth(index).copied();
-                let stack = STACK + 4 * size_of::<M::State>();
+                let stack = STACK + COPIES * (size_of::<M::State>() + size_of::<M::Event>());
                 thread::Builder::new()
                     .name(format!("xwarp-{index}"))
                     .stack_size(stack)

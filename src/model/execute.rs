@@ -142,17 +142,23 @@ impl<'m, M: Model> Executor<'m, M> {
         }
     }
 
-    /// Builds LP `me`. The executor must have no lookahead, as inits are free of it.
-    pub(crate) fn init(&mut self, me: u32, seed: u64) -> Result<Lp<M::State>, Cause> {
+    /// Builds LP `me` at the end of `lps`, since returning it would copy a large state up the
+    /// stack many times. The executor must have no lookahead, as inits are free of it.
+    pub(crate) fn init(
+        &mut self,
+        me: u32,
+        seed: u64,
+        lps: &mut Vec<Lp<M::State>>,
+    ) -> Result<(), Cause> {
         let (model, mut core) = (self.model, Core::new(seed, me));
-        let state = panics::catch(|| model.init(&mut self.context(me, Key::MIN, &mut core)));
-        match self.effects.fault.take() {
-            Some(cause) => Err(cause),
-            None => Ok(Lp {
-                core,
-                state: state.map_err(Cause::Panic)?,
-            }),
-        }
+        let built = panics::catch(|| {
+            let state = model.init(&mut self.context(me, Key::MIN, &mut core));
+            lps.push(Lp { core, state });
+        });
+        self.effects
+            .fault
+            .take()
+            .map_or(built.map_err(Cause::Panic), Err)
     }
 
     /// Runs an event on its LP, `me`. Returns false if it was a cancelled timer and did nothing.

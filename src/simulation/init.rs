@@ -23,7 +23,12 @@ pub(super) struct Start<M: Model> {
 pub(super) fn rules<M: Model>(model: &M) -> Result<Rules, Error> {
     let (lp_count, lookahead) =
         panics::contain(|| (model.lp_count(), model.lookahead())).map_err(Error::Panic)?;
-    let inline = size_of::<M::State>().max(size_of::<M::Event>());
+    let oversized = [
+        ("a state", size_of::<M::State>(), limits::MAX_STATE_BYTES),
+        ("an event", size_of::<M::Event>(), limits::MAX_EVENT_BYTES),
+    ]
+    .into_iter()
+    .find(|(_, bytes, limit)| bytes > limit);
     let complaint = if lp_count > limits::MAX_LPS {
         format!(
             "{lp_count} LPs (--lps) are above the limit of {}",
@@ -31,10 +36,9 @@ pub(super) fn rules<M: Model>(model: &M) -> Result<Rules, Error> {
         )
     } else if lookahead.is_nan() || lookahead < 0.0 {
         format!("the lookahead must be 0 or more, not {lookahead}")
-    } else if inline > limits::MAX_INLINE_BYTES {
+    } else if let Some((what, bytes, limit)) = oversized {
         format!(
-            "a state or event of {inline} bytes is above the limit of {}; keep its bulk in a Box or a Vec",
-            limits::MAX_INLINE_BYTES
+            "{what} of {bytes} bytes is above the limit of {limit}; keep its bulk in a Box or a Vec"
         )
     } else {
         let max_sends = spare_memory().map_or(usize::MAX, |spare| {
@@ -87,8 +91,9 @@ pub(super) fn start<M: Model>(
     let (mut outputs, mut last_look) = (Vec::new(), Instant::now());
     let all_inits = || {
         for lp in block.clone() {
-            lps.push(executor.init(lp, seed).map_err(|cause| {
-                match cause {
+            executor
+                .init(lp, seed, &mut lps)
+                .map_err(|cause| match cause {
                     Cause::TooManySends { limit } => {
                         short_of(limit, limit * event_bytes::<M>(Engine::Sequential), 0)
                     }
@@ -98,8 +103,7 @@ pub(super) fn start<M: Model>(
                         cause,
                     }
                     .into(),
-                }
-            })?);
+                })?;
             outputs.extend(
                 executor
                     .effects

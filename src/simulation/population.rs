@@ -41,8 +41,8 @@ pub(super) fn doubled<M: Model>(world: &World<M>) -> usize {
 /// The events that one handler may send, given as many as `sequential` has memory for. The same
 /// number has to fit every engine.
 pub(super) fn sends_on_any_engine<M: Model>(on_sequential: usize) -> usize {
-    on_sequential / (2 * event_bytes::<M>(Engine::ShareEverything))
-        * event_bytes::<M>(Engine::Sequential)
+    let bytes = on_sequential.saturating_mul(event_bytes::<M>(Engine::Sequential));
+    bytes / (2 * event_bytes::<M>(Engine::ShareEverything))
 }
 
 pub(super) fn out_of_memory<M: Model>(world: &World<M>, needed: usize, spare: usize) -> Error {

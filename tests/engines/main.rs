@@ -5,6 +5,7 @@ mod equivalence;
 mod faults;
 mod interrupt;
 mod irreversible;
+mod limits;
 mod naive;
 mod order;
 mod output;

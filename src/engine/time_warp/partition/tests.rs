@@ -83,7 +83,7 @@ struct Ending {
     stats: crate::engine::WorkerStats,
     frontier: Key,
     pending: usize,
-    logs: [Vec<Time>; 2],
+    logs: Vec<Vec<Time>>,
 }
 
 /// `schedule` gets a partition with an empty queue, and a spare pair of flags.
@@ -115,7 +115,8 @@ fn play(
         jitter: None,
         ledger: &ledger,
     };
-    let mut lps = [0, 1].map(|lp| job.executor().init(lp, 0).unwrap());
+    let mut lps = Vec::new();
+    (0..2).for_each(|lp| job.executor().init(lp, 0, &mut lps).unwrap());
     let (arena, flags) = (Arena::default(), Flags::default());
     let exchange = Exchange::new(1, None);
     let mut partition = Partition::new(
@@ -133,7 +134,7 @@ fn play(
         stats,
         frontier,
         pending: pending.len(),
-        logs: lps.map(|lp| lp.state.times),
+        logs: lps.into_iter().map(|lp| lp.state.times).collect(),
     }
 }
 
