@@ -1,7 +1,7 @@
 //! Notices when a run is about to use up memory, whatever takes it: states that grow, or events that
 //! own much on the heap.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::memory::spare_memory;
 
@@ -11,27 +11,37 @@ const LOOK_EVERY: Duration = Duration::from_millis(40);
 const LOOKS_IN_HAND: usize = 5;
 const RESERVE: usize = 16 << 20;
 
-#[derive(Default)]
+/// It outlives the run, since each run may be shorter than the time between two looks.
 pub(super) struct Drain {
-    last_look: Duration,
+    last_look: Instant,
     spare: Option<usize>,
     /// The bytes used up between the last two looks.
     used: usize,
-    /// What rebuilding or handing back the queues may take at once, if the population is growing.
-    pub(super) for_queues: usize,
-    /// The bytes that are needed, and those that are left.
-    pub(super) shortage: Option<(usize, usize)>,
+    /// The lesser of that and the same for the look before. A single step, such as an engine's
+    /// start, is no trend.
+    trend: usize,
 }
 
 impl Drain {
-    /// Looks at memory if that is due, `wall` into the run.
-    pub(super) fn look(&mut self, wall: Duration) {
-        if wall >= self.last_look + LOOK_EVERY {
-            self.last_look = wall;
+    pub(super) fn new() -> Self {
+        Self {
+            last_look: Instant::now(),
+            spare: None,
+            used: 0,
+            trend: 0,
+        }
+    }
+
+    /// Looks at memory if that is due. Returns whether it did.
+    pub(super) fn look(&mut self) -> bool {
+        let due = self.last_look.elapsed() >= LOOK_EVERY;
+        if due {
+            self.last_look = Instant::now();
             spare_memory()
                 .into_iter()
                 .for_each(|spare| self.note(spare));
         }
+        due
     }
 
     fn note(&mut self, spare: usize) {
@@ -39,17 +49,20 @@ impl Drain {
             .spare
             .replace(spare)
             .map_or(0, |before| before.saturating_sub(spare));
-        // A single step, such as an engine's start, is no trend.
-        let trend = used.min(std::mem::replace(&mut self.used, used));
-        let for_queues = if trend > RESERVE / 16 {
-            self.for_queues
+        self.trend = used.min(std::mem::replace(&mut self.used, used));
+    }
+
+    /// The bytes that are needed and those that are left, if the last look found too few. While
+    /// memory is being used up, that includes `for_queues`, to rebuild or hand back the queues.
+    pub(super) fn shortage(&self, for_queues: usize) -> Option<(usize, usize)> {
+        let for_queues = if self.trend > RESERVE / 16 {
+            for_queues
         } else {
             0
         };
-        let needed = LOOKS_IN_HAND * trend + for_queues + RESERVE;
-        if used > 0 && needed > spare {
-            self.shortage = Some((needed, spare));
-        }
+        let needed = (LOOKS_IN_HAND * self.trend + RESERVE).saturating_add(for_queues);
+        let spare = self.spare?;
+        (self.used > 0 && needed > spare).then_some((needed, spare))
     }
 }
 
@@ -59,10 +72,10 @@ mod tests {
 
     /// The spare megabytes at which the run would end.
     fn ends_at(megabytes: impl IntoIterator<Item = usize>) -> Option<usize> {
-        let mut drain = Drain::default();
+        let mut drain = Drain::new();
         megabytes.into_iter().find(|&spare| {
             drain.note(spare << 20);
-            drain.shortage.is_some()
+            drain.shortage(0).is_some()
         })
     }
 

@@ -7,7 +7,7 @@
 use std::time::{Duration, Instant};
 
 use super::auto::Pilot;
-use super::population::{Population, event_bytes, out_of_memory, sends_on_any_engine};
+use super::population::{Population, out_of_memory, queue_bytes, sends_on_any_engine};
 use super::standing::{Standing, Step};
 use super::watch::Watch;
 use super::{Config, Engine, Error, Fallback, Report, Simulation, StopReason};
@@ -112,6 +112,7 @@ pub(super) fn run<M: Model>(
         ledger: Ledger::new(deliver, sim.least_delay),
         watch: Watch::new(config, sim.interrupt.clone(), sim.now()),
         population: Population::new(max_pending, sim.purge_above),
+        short_of_memory: false,
         pilot: (engine == Engine::Auto)
             .then(|| Pilot::new(threads, hardware.is_ok(), sim.world.size())),
         hardware: hardware.ok(),
@@ -149,6 +150,8 @@ struct Driver<'a, 'v, 'd, M: Model> {
     ledger: Ledger<'d, M::Output>,
     watch: Watch<'a>,
     population: Population,
+    /// Whether the last leg was ended for that reason.
+    short_of_memory: bool,
     pilot: Option<Pilot>,
     hardware: Option<Hardware>,
     report: Report,
@@ -209,7 +212,14 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         }
         let engine = self.choose();
         let (world, standing) = (&mut self.sim.world, &mut self.standing);
-        let shortage = self.watch.drain.shortage.take();
+        // The leg had to reckon with the most events that there might be. Now they can be counted.
+        let shortage = std::mem::take(&mut self.short_of_memory)
+            .then(|| {
+                self.sim
+                    .drain
+                    .shortage(queue_bytes::<M>(engine, world.pending.len()))
+            })
+            .flatten();
         let grown = shortage.is_some() || world.pending.len() > self.population.ceiling();
         let exploding = grown && matches!(standing.cut_short, Some(Err(_)));
         let shortage = shortage.map(|(needed, spare)| out_of_memory(world, needed, spare));
@@ -241,14 +251,16 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             ledger: &self.ledger,
         };
         let (watch, world) = (&mut self.watch, &mut self.sim.world);
-        watch.drain.for_queues = job.ceiling.saturating_mul(event_bytes::<M>(engine) * 2 / 3);
+        let for_queues = queue_bytes::<M>(engine, job.ceiling);
         let (finishing, committed) = (self.standing.is_finishing(), self.report.committed);
         let started = Instant::now();
         let pilot = self.pilot.as_mut().filter(|_| !finishing);
         let mut slice = pilot.and_then(|pilot| pilot.slice.as_mut());
         let mut watch = |pulse: Pulse| -> Option<Duration> {
             let wait = watch.look(pulse.time, committed + pulse.events);
-            if watch.drain.shortage.is_some() || (!finishing && watch.pause().is_some()) {
+            self.short_of_memory |=
+                self.sim.drain.look() && self.sim.drain.shortage(for_queues).is_some();
+            if self.short_of_memory || (!finishing && watch.pause().is_some()) {
                 return None;
             }
             if let Venue::Cluster(ranks) = self.venue

@@ -4,7 +4,7 @@
 //! and the room for the queues checked, so that costs a constant per event.
 
 use super::{Engine, Error};
-use crate::engine::World;
+use crate::engine::{World, share_everything};
 use crate::memory::spare_memory;
 use crate::model::{Event, Model};
 
@@ -25,10 +25,16 @@ pub(super) fn event_bytes<M: Model>(engine: Engine) -> usize {
     }
 }
 
+/// What rebuilding or handing back the queues of `engine` may add at once.
+pub(super) fn queue_bytes<M: Model>(engine: Engine, pending: usize) -> usize {
+    pending.saturating_mul(event_bytes::<M>(engine) * 2 / 3)
+}
+
 /// The memory that `engine` keeps for each LP.
-fn lp_bytes(engine: Engine) -> usize {
+fn lp_bytes<M: Model>(engine: Engine) -> usize {
     match engine {
         Engine::Sequential | Engine::Undo | Engine::Htm => 0,
+        Engine::ShareEverything => share_everything::lp_bytes::<M>(),
         _ => 256,
     }
 }
@@ -105,7 +111,7 @@ impl Population {
         }
 
         let mut growth = doubled(world) - pending;
-        let (per_event, fixed) = (event_bytes::<M>(engine), lps * lp_bytes(engine));
+        let (per_event, fixed) = (event_bytes::<M>(engine), lps * lp_bytes::<M>(engine));
         let worth_a_look =
             pending > SLACK || fixed + (pending + growth) * per_event > NEGLIGIBLE_BYTES;
         if let Some(spare) = worth_a_look.then(spare_memory).flatten() {

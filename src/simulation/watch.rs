@@ -4,7 +4,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use super::drain::Drain;
 use super::{Config, Progress, StopReason};
 use crate::model::Time;
 
@@ -38,7 +37,6 @@ pub(super) struct Watch<'a> {
     started: Instant,
     next_progress: Duration,
     time: Time,
-    pub(super) drain: Drain,
 }
 
 impl<'a> Watch<'a> {
@@ -49,7 +47,6 @@ impl<'a> Watch<'a> {
             started: Instant::now(),
             next_progress: Duration::ZERO,
             time,
-            drain: Drain::default(),
         }
     }
 
@@ -68,11 +65,10 @@ impl<'a> Watch<'a> {
             .map(|_| StopReason::WallLimit)
     }
 
-    /// Looks at memory and reports progress, if those are due. Returns how long the next look can
-    /// wait.
+    /// Reports progress, if that is due. Returns how long the next look can wait.
     pub(super) fn look(&mut self, time: Time, events: u64) -> Duration {
         let wall = self.wall();
-        self.drain.look(wall);
+
         if wall >= self.next_progress {
             self.report(time, events);
         }

@@ -6,6 +6,7 @@ mod faults;
 mod interrupt;
 mod irreversible;
 mod limits;
+mod memory;
 mod naive;
 mod order;
 mod output;

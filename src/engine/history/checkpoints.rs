@@ -13,6 +13,8 @@ const KEEPING: f64 = 60e-9;
 /// measurement of a cheap state does not.
 const DEAR: f64 = 3.0 * KEEPING;
 const PROOF: f64 = 1e-6;
+/// The seconds of saving that an event of a huge state may cost, on average.
+const HUGE: f64 = 50e-6;
 /// One checkpoint in this many is timed, once the first few have been.
 const SAMPLE_EVERY: u32 = 256;
 /// A cost is the least of this many samples, which discounts interrupts.
@@ -80,6 +82,18 @@ impl Checkpoints {
         } else {
             save();
         }
+    }
+
+    /// Times a checkpoint that `save` makes from nothing, as an LP's first is, since sampling would
+    /// miss one huge state among many small ones. Returns the least period for that LP.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn weigh(&mut self, save: impl FnOnce()) -> u8 {
+        let start = Instant::now();
+        save();
+        let period = (start.elapsed().as_secs_f64() / HUGE) as u8;
+        self.dear |= period > 1;
+        period
     }
 
     #[cold]

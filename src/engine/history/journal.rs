@@ -11,6 +11,8 @@ use crate::memory::prefetch;
 use crate::model::{Event, Key, Lp, Model, Time};
 
 const SHORTEST_LAP: usize = 64;
+/// The link of an LP that has not been written yet.
+const NOWHERE: usize = usize::MAX;
 /// The room for sends that a page keeps when it is used again.
 const USUAL_SENDS: usize = 16;
 /// A whole page, where states and events are small.
@@ -26,6 +28,15 @@ struct Page<S, P, H> {
     /// Handles on what it sent. The first is kept apart, as most events send no more.
     first_sent: Option<H>,
     more_sent: Vec<H>,
+}
+
+impl<S: Clone, P, H> Page<S, P, H> {
+    #[inline(always)]
+    fn save(&mut self, lp: &Lp<S>) {
+        self.before.core.assign(&lp.core);
+        // `clone_from` would leave every page with the heap memory of the largest state.
+        self.before.state = lp.state.clone();
+    }
 }
 
 /// `P` and `H` are as for `History`.
@@ -52,7 +63,7 @@ impl<S: Clone, P, H> Journal<S, P, H> {
     pub(crate) fn new(lps: usize) -> Self {
         Self {
             pages: Vec::new(),
-            latest: vec![0; lps],
+            latest: vec![NOWHERE; lps],
             reached: Time::NEG_INFINITY,
             cursor: SHORTEST_LAP - 1,
             lap: SHORTEST_LAP,
@@ -117,15 +128,15 @@ impl<S: Clone, P, H> Journal<S, P, H> {
         let page = &mut self.pages[self.cursor];
         let soon = std::ptr::from_ref(page).wrapping_add(2);
         (0..PREFETCHED_LINES).for_each(|line| prefetch(soon.wrapping_byte_add(64 * line)));
-        tools.checkpoints.take(
-            #[inline(always)]
-            || {
-                page.before.core.assign(&lp.core);
-                // `clone_from` would leave every page with the heap memory of the largest state.
-                page.before.state = lp.state.clone();
-            },
-        );
         page.previous = std::mem::replace(&mut self.latest[index], self.cursor);
+        if page.previous == NOWHERE {
+            tools.checkpoints.weigh(|| page.save(lp));
+        } else {
+            tools.checkpoints.take(
+                #[inline(always)]
+                || page.save(lp),
+            );
+        }
         page.first_sent = None;
         if page.more_sent.capacity() > 0 {
             page.more_sent.clear();

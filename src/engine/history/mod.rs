@@ -8,6 +8,7 @@ mod tools;
 
 use std::borrow::Borrow;
 
+use self::checkpoints::Checkpoints;
 pub(super) use self::journal::Journal;
 use self::tools::{Execution, coast};
 pub(super) use self::tools::{Ran, Tools};
@@ -38,6 +39,8 @@ pub(super) struct History<S, P, H> {
     unsaved: u16,
     /// Whether there is a last record, and it is counted.
     last_counted: bool,
+    /// Above 1 if the state is huge.
+    least_period: u8,
     /// In key order. The first is saved.
     records: Vec<Record<P>>,
     /// One for each of the `saved` records that are. The rest are spare, and lend their heap memory
@@ -56,6 +59,7 @@ impl<S, P, H> Default for History<S, P, H> {
             last: Key::MIN,
             unsaved: u16::MAX,
             last_counted: false,
+            least_period: 0,
             saved: 0,
             records,
             checkpoints,
@@ -109,16 +113,14 @@ impl<S: Clone, P, H> History<S, P, H> {
         M: Model<State = S>,
         P: Borrow<M::Event>,
     {
-        let saved = self.unsaved >= tools.checkpoints.period();
+        let saved = self.unsaved >= self.period(tools);
 
         if saved {
             self.collect(settled);
-            tools
-                .checkpoints
-                .take(|| match self.checkpoints.get_mut(self.saved as usize) {
-                    Some(spare) => spare.clone_from(lp),
-                    None => self.add_checkpoint(lp),
-                });
+            match self.checkpoints.get_mut(self.saved as usize) {
+                Some(spare) => tools.checkpoints.take(|| spare.clone_from(lp)),
+                None => self.add_checkpoint(&mut tools.checkpoints, lp),
+            }
             self.saved += 1;
             self.unsaved = 0;
         }
@@ -143,7 +145,7 @@ impl<S: Clone, P, H> History<S, P, H> {
         let ran = tools.run_safe::<()>(lp, event.to, event.key, payload);
         // Recording it lets the last checkpoint serve the next speculative event as well.
         let replayable = ran != Ran::Halts && !tools.executor.model.irreversible(payload);
-        if replayable && self.unsaved < tools.checkpoints.period() - 1 {
+        if replayable && self.unsaved < self.period(tools) - 1 {
             self.record(Execution::new(event, ran == Ran::Done), false);
         } else {
             self.clear();
@@ -152,12 +154,18 @@ impl<S: Clone, P, H> History<S, P, H> {
     }
 
     #[cold]
-    fn add_checkpoint(&mut self, lp: &Lp<S>) {
+    fn add_checkpoint(&mut self, timer: &mut Checkpoints, lp: &Lp<S>) {
         // Most LPs never need a second, and a state may be large.
         if self.checkpoints.is_empty() {
             self.checkpoints.reserve_exact(1);
         }
-        self.checkpoints.push(lp.clone());
+        self.least_period = timer.weigh(|| self.checkpoints.push(lp.clone()));
+    }
+
+    /// The events between two checkpoints.
+    #[inline(always)]
+    fn period<M: Model>(&self, tools: &Tools<'_, '_, M>) -> u16 {
+        tools.checkpoints.period().max(self.least_period.into())
     }
 
     #[inline(always)]
@@ -284,7 +292,7 @@ impl<S: Clone, P, H> History<S, P, H> {
     /// Frees what a past burst of speculation left behind. An LP collects its own fossils only
     /// when it runs, so engines also call this on each LP in turn.
     pub(super) fn trim<M: Model>(&mut self, tools: &Tools<'_, '_, M>, settled: Key) {
-        let usual = 4.max(2 * usize::from(tools.checkpoints.period()));
+        let usual = 4.max(2 * usize::from(self.period(tools)));
         if self.last < settled && (self.records.capacity() > usual || self.checkpoints.len() > 2) {
             self.clear();
             *self = Self {

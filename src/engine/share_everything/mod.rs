@@ -48,6 +48,11 @@ impl<M: Model> Control<M> {
     }
 }
 
+/// What the engine allocates for each LP when it starts.
+pub(crate) fn lp_bytes<M: Model>() -> usize {
+    size_of::<SpinLock<Control<M>>>()
+}
+
 pub(crate) fn run<M: Model>(
     job: &Job<'_, '_, M>,
     world: &mut World<M>,
@@ -73,22 +78,20 @@ pub(crate) fn run<M: Model>(
 
     let busy = commons.crew.busy();
     let entries = commons.queue.into_vec();
-    let mut controls: Vec<_> = commons
-        .controls
-        .into_iter()
-        .map(SpinLock::into_inner)
-        .collect();
+    let controls = commons.controls;
     for (key, entry) in entries
         .iter()
         .filter(|(_, entry)| entry.life.stage() == Stage::Executed)
     {
         let lp = entry.to as usize;
         // It may have been undone along with an earlier one; a second rollback then finds nothing.
-        controls[lp].roll_back(&mut tools[0], &mut world.lps[lp], *key);
+        controls[lp]
+            .lock()
+            .roll_back(&mut tools[0], &mut world.lps[lp], *key);
     }
     let frontiers = controls
         .into_iter()
-        .map(|control| control.history.into_frontier());
+        .map(|control| control.into_inner().history.into_frontier());
     world.frontier = frontiers
         .chain(tools.iter().map(|tools| tools.frontier))
         .fold(world.frontier, Key::max);

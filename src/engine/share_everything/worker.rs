@@ -19,7 +19,7 @@ use crate::engine::reach::Reach;
 use crate::engine::waiting::Waiter;
 use crate::engine::{Job, jitter};
 use crate::model::{Event, Key, Model};
-use crate::queue::{self, Pinned};
+use crate::queue::{self, Handle, Pinned};
 
 /// The events that a walk may pass, for each worker. This bounds optimism, and so memory.
 const WINDOW_PER_WORKER: usize = 32;
@@ -84,7 +84,7 @@ impl<'j, 'a, 'd, M: Model> Worker<'j, 'a, 'd, M> {
             match walk {
                 Walk::Finished => break,
                 Walk::Idle => waiter.wait(),
-                Walk::Worked => self.do_chores(),
+                Walk::Worked => self.do_chores(&handle),
             }
         }
         waiter.done();
@@ -222,7 +222,7 @@ impl<'j, 'a, 'd, M: Model> Worker<'j, 'a, 'd, M> {
     }
 
     #[inline]
-    fn do_chores(&mut self) {
+    fn do_chores(&mut self, handle: &Handle<'_, Key, Entry<M::Event>>) {
         self.worked += 1;
         self.tools.ledger.release(self.gvt);
         self.commons
@@ -235,6 +235,10 @@ impl<'j, 'a, 'd, M: Model> Worker<'j, 'a, 'd, M> {
             return;
         }
         self.pushed = 0;
+        if std::mem::needs_drop::<M::Event>() {
+            // They may own much on the heap.
+            handle.pin().reclaim();
+        }
         self.reach.observe(self.gvt);
         if self.commons.queue.len() > self.job.ceiling {
             self.commons.crew.halt();

@@ -195,6 +195,11 @@ impl<K, V> Pinned<'_, K, V> {
         self.handle.tally
     }
 
+    /// Lets removed elements be dropped soon. Otherwise a thread gathers a thousand or so first.
+    pub(crate) fn reclaim(&self) {
+        self.guard.flush();
+    }
+
     /// A node that holds the element and is not in the list yet.
     pub(super) fn allocate(&self, key: K, value: V) -> NodeRef<'_, K, V> {
         // SAFETY: the spare nodes are from the queue's pool.
