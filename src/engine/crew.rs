@@ -1,8 +1,8 @@
 //! Starts the worker threads of a parallel engine, watches them, and sees that all of them end.
 
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{OnceLock, RwLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -114,6 +114,8 @@ impl Crew {
             .flatten()
             .unwrap_or_default();
         let (work, seed) = (&work, job.jitter);
+        // Workers that waited for the rest by spinning would take the cores from this thread.
+        let gate = &RwLock::new(());
         thread::scope(|scope| {
             // Nothing is sent: the channel closes when the last worker ends.
             let (alive, all_ended) = mpsc::channel::<()>();
@@ -125,6 +127,7 @@ impl Crew {
                     .stack_size(stack)
                     .spawn_scoped(scope, move || {
                         let _alive = alive;
+                        drop(gate.read());
                         core.map(core_affinity::set_for_current);
                         jitter::start(seed, index);
                         panics::contain(|| work(share)).inspect_err(|_| self.fail())
@@ -132,10 +135,11 @@ impl Crew {
             };
             let mut workers = Vec::new();
             let watched = panics::contain(|| {
+                let closed = gate.write();
                 for share in shares.into_iter().enumerate() {
                     workers.push(spawn(share, alive.clone()).map_err(Failure::Spawn)?);
                 }
-                drop(alive);
+                drop((closed, alive));
                 while let Some(wait) = watch(self.pulse()) {
                     if all_ended.recv_timeout(wait) != Err(RecvTimeoutError::Timeout) {
                         return Ok(());

@@ -1,5 +1,6 @@
 //! How a worker waits: it spins briefly, then yields, and at length sleeps.
 
+use std::sync::{Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 /// A few events' time: most waits end within it.
@@ -8,7 +9,23 @@ const SPIN: Duration = Duration::from_micros(5);
 const HANDED_OVER: Duration = Duration::from_micros(4);
 /// After this much, a sleep adds little to the wait.
 const YIELD: Duration = Duration::from_millis(2);
-const SLEEP: Duration = Duration::from_micros(50);
+/// A sleep is this fraction of the wait so far, so that many waiters leave the cores to the others.
+const SLEEP_DIVISOR: u32 = 16;
+const LONGEST_SLEEP: Duration = Duration::from_millis(10);
+
+/// Ends all naps, for good.
+#[derive(Default)]
+pub(super) struct Alarm {
+    rung: Mutex<bool>,
+    bell: Condvar,
+}
+
+impl Alarm {
+    pub(super) fn ring(&self) {
+        *self.rung.lock().unwrap_or_else(PoisonError::into_inner) = true;
+        self.bell.notify_all();
+    }
+}
 
 #[derive(Default)]
 pub(crate) struct Waiter {
@@ -21,6 +38,11 @@ pub(crate) struct Waiter {
 impl Waiter {
     /// Lets a moment pass.
     pub(crate) fn wait(&mut self) {
+        self.wait_or(std::thread::sleep);
+    }
+
+    /// Lets a moment pass, by `sleep` if the wait is long.
+    pub(super) fn wait_or(&mut self, sleep: impl FnOnce(Duration)) {
         let now = Instant::now();
         let quiet = now - self.since.get_or_insert((now, now)).1;
         if quiet < SPIN && !self.shares_core {
@@ -29,7 +51,7 @@ impl Waiter {
             std::thread::yield_now();
             self.shares_core = now.elapsed() > HANDED_OVER;
         } else {
-            std::thread::sleep(SLEEP);
+            sleep(LONGEST_SLEEP.min(quiet / SLEEP_DIVISOR));
         }
     }
 
@@ -49,10 +71,11 @@ impl Waiter {
     }
 
     /// Sleeps, as part of a wait.
-    pub(super) fn nap(&mut self, length: Duration) {
+    pub(super) fn nap(&mut self, length: Duration, alarm: &Alarm) {
         let now = Instant::now();
         self.since.get_or_insert((now, now));
-        std::thread::sleep(length);
+        let rung = alarm.rung.lock().unwrap_or_else(PoisonError::into_inner);
+        drop(alarm.bell.wait_timeout_while(rung, length, |rung| !*rung));
         self.shares_core = false;
         self.stir();
     }

@@ -29,6 +29,13 @@ fn there_may_be_no_lp_no_event_or_more_workers_than_either() {
     }
 }
 
+/// Workers that slept through their turns would take minutes, and the watchdog would end the test.
+#[test]
+fn far_more_workers_than_cores_still_get_on() {
+    let ending = agreed(&[128], 60.0, || Script::new(1000).beats(100).simulation());
+    assert_eq!(ending.report().committed, 59_000);
+}
+
 #[test]
 fn bad_settings_are_refused_and_spoil_nothing() {
     on_every_engine(&[2], |_, config| {

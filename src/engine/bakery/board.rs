@@ -12,59 +12,13 @@
 //! for everyone, because a scan without the lock is no snapshot, and posts each verdict in one word
 //! that a transaction can read.
 
-use std::sync::atomic::{AtomicU32, Ordering};
-
 use crossbeam_utils::CachePadded;
 
+use super::notice::{Notice, Verdict};
 use super::throttle::Throttle;
 use crate::engine::reach::Reach;
 use crate::model::{Event, Key, Time};
 use crate::queue::CalendarQueue;
-
-/// What a worker may do with the event that it holds. `Safe` and `HandBack` are final, and leave to
-/// speculate is only ever followed by one of them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Verdict {
-    /// Run it, or commit its speculative execution.
-    Safe,
-    /// Undo any speculation and put it back in the queue.
-    HandBack,
-    /// Do not touch its LP.
-    Wait,
-    /// It may be run speculatively. This many workers held earlier events: the thesis's K.
-    Speculate(u32),
-}
-
-/// The verdict on one worker's event. Only the holder of the board's lock writes it.
-#[derive(Default)]
-pub(super) struct Notice(AtomicU32);
-
-impl Notice {
-    /// Not a value that a stray write from a doomed transaction is likely to have.
-    const SAFE: u32 = 0xc71e_5afe;
-
-    /// Acquire pairs with the store in `post`, which follows the lock that the LP's last user took
-    /// when it was done. So a worker that is given an LP sees that user's writes.
-    #[inline]
-    pub(super) fn read(&self) -> Verdict {
-        match self.0.load(Ordering::Acquire) {
-            Self::SAFE => Verdict::Safe,
-            0 => Verdict::HandBack,
-            1 => Verdict::Wait,
-            word => Verdict::Speculate(word - 2),
-        }
-    }
-
-    fn post(&self, verdict: Verdict) {
-        let word = match verdict {
-            Verdict::Safe => Self::SAFE,
-            Verdict::HandBack => 0,
-            Verdict::Wait => 1,
-            Verdict::Speculate(ahead) => ahead + 2,
-        };
-        self.0.store(word, Ordering::Release);
-    }
-}
 
 /// One worker's entry in the thesis's `processing[]` and `destination[]`.
 #[derive(Clone, Copy)]
@@ -163,11 +117,12 @@ impl<'a, E> Board<'a, E> {
         self.closed || self.gvt >= self.terms.limit
     }
 
-    /// Lets a worker go to sleep, unless it is the last one awake.
-    pub(super) fn try_nap(&mut self) -> bool {
-        let allowed = self.napping + 1 < self.seats.len();
-        self.napping += usize::from(allowed);
-        allowed
+    /// Lets a worker go to sleep, unless it is the last one awake. Returns how many then sleep.
+    pub(super) fn try_nap(&mut self) -> Option<u32> {
+        (self.napping + 1 < self.seats.len()).then(|| {
+            self.napping += 1;
+            self.napping as u32
+        })
     }
 
     pub(super) fn wake(&mut self) {
@@ -268,8 +223,19 @@ impl<'a, E> Board<'a, E> {
         let lookahead = if in_order { 0.0 } else { self.terms.lookahead };
         let horizon = self.horizon(lookahead);
         for worker in 0..self.seats.len() {
-            let old = self.seats[worker].verdict;
-            if !matches!(old, Verdict::Safe | Verdict::HandBack) {
+            let Seat {
+                verdict: old,
+                processing,
+                ..
+            } = self.seats[worker];
+            let stands = match old {
+                Verdict::Safe | Verdict::HandBack => true,
+                Verdict::Speculate(_) => {
+                    !self.closed && processing >= horizon && processing > least_held
+                }
+                Verdict::Wait => false,
+            };
+            if !stands {
                 let new = self.verdict(worker, horizon);
                 // Writing the word aborts a transaction that has read it, so K is posted once.
                 if std::mem::discriminant(&new) != std::mem::discriminant(&old)

@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::mem::MaybeUninit;
 
-use super::board::{Notice, Verdict};
+use super::notice::{Notice, Verdict};
 use super::worker::{Speculation, Worker};
 use crate::engine::HtmStats;
 use crate::model::{Event, Model};

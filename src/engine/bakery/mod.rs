@@ -7,19 +7,22 @@
 
 mod board;
 mod htm;
+mod notice;
 mod throttle;
 mod undo;
 mod worker;
 
 use crossbeam_utils::CachePadded;
 
-use self::board::{Board, Notice};
+use self::board::Board;
 pub(crate) use self::htm::Hardware;
 use self::htm::Htm;
+use self::notice::Notice;
 use self::throttle::Throttle;
 use self::undo::Undo;
 use self::worker::{Speculation, Worker};
 use super::crew::Crew;
+use super::waiting::Alarm;
 use super::world::SharedLps;
 use super::{Failure, HtmStats, Job, Outcome, Pending, Watch, World};
 use crate::model::Model;
@@ -31,6 +34,8 @@ struct Shop<'s, M: Model> {
     notices: &'s [CachePadded<Notice>],
     lps: SharedLps<'s, M::State>,
     crew: Crew,
+    /// Rung by the first worker to leave.
+    closing_time: Alarm,
 }
 
 /// Runs the `htm` engine.
@@ -89,6 +94,7 @@ fn run<M: Model, S: Speculation<M> + Send>(
         notices: &notices,
         lps: SharedLps::new(&mut world.lps),
         crew: Crew::new(job.threads),
+        closing_time: Alarm::default(),
     };
     let results = shop.crew.run(job, watch, 0..job.threads, |me| {
         let mut speculation = speculation();

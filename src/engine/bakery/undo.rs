@@ -1,6 +1,6 @@
 //! Speculation against a saved copy of the LP.
 
-use super::board::Verdict;
+use super::notice::Verdict;
 use super::worker::{Speculation, Worker};
 use crate::model::{Event, Lp, Model};
 

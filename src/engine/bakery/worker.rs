@@ -3,13 +3,14 @@
 use std::time::{Duration, Instant};
 
 use super::Shop;
-use super::board::{Notice, Verdict};
+use super::notice::{Notice, Verdict};
 use crate::engine::waiting::Waiter;
 use crate::engine::{Job, Ledger, WorkerStats, jitter};
 use crate::model::{Event, Executor, Key, Model};
 
 /// How long a worker steps aside when it shares its core. Left to take turns, two such workers
-/// would switch at every event.
+/// would switch at every event. It is multiplied by the number that step aside, so that their
+/// returns are no more frequent when they are many.
 const NAP: Duration = Duration::from_micros(500);
 /// The seconds' worth of events that a worker takes along with its first. More makes the others wait
 /// for longer than the lock would.
@@ -88,6 +89,7 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
                 self.commit(&event, counted);
             }
         }
+        self.shop.closing_time.ring();
         self.waiter.done();
         (
             WorkerStats {
@@ -130,7 +132,7 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
                 verdict @ (Verdict::Safe | Verdict::HandBack) => break verdict,
                 verdict @ Verdict::Speculate(_) if may_speculate => break verdict,
                 _ if self.shop.crew.failed() => break Verdict::HandBack,
-                _ => self.waiter.wait(),
+                _ => self.waiter.wait_or(|length| self.notice.sleep(length)),
             }
         };
         self.waiter.done();
@@ -189,7 +191,7 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
     /// Queues what was sent and takes the next event. Returns `None` at the end.
     #[inline]
     fn flush_and_fetch(&mut self) -> Option<Event<M::Event>> {
-        let (shop, mut napped) = (self.shop, false);
+        let (shop, mut nap) = (self.shop, None);
         loop {
             jitter::pause();
             let (closing, in_order) = (self.halted || shop.crew.halting(), self.ledger.is_full());
@@ -200,12 +202,16 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
             for _ in 0..std::mem::take(&mut self.commits) {
                 board.count_commit();
             }
-            if napped {
+            if nap.is_some() {
                 board.wake();
             }
             board.flush(self.me, &mut self.to_queue);
-            napped = self.waiter.shares_core() && board.try_nap();
-            let event = if napped { None } else { board.fetch(self.me) };
+            nap = self.waiter.shares_core().then(|| board.try_nap()).flatten();
+            let event = if nap.is_some() {
+                None
+            } else {
+                board.fetch(self.me)
+            };
             if let Some(event) = &event {
                 shop.lps.prefetch(event.to);
             }
@@ -229,11 +235,11 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
                 shop.crew.publish(self.me, &self.stats, gvt);
                 self.ledger.release(gvt);
             }
-            match event {
-                Some(event) => return Some(event),
-                None if over => return None,
-                None if napped => self.waiter.nap(NAP),
-                None => self.waiter.wait(),
+            match (event, nap) {
+                (Some(event), _) => return Some(event),
+                (None, _) if over => return None,
+                (None, Some(nappers)) => self.waiter.nap(NAP * nappers, &shop.closing_time),
+                (None, None) => self.waiter.wait(),
             }
         }
     }
