@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
+use super::placement::Placement;
 use super::{Failure, Job, Pulse, Watch, WorkerStats, jitter};
 use crate::model::{Key, Model, Time, panics};
 
@@ -114,12 +115,14 @@ impl Crew {
             .flatten()
             .unwrap_or_default();
         let (work, seed) = (&work, job.jitter);
-        // Workers that waited for the rest by spinning would take the cores from this thread.
-        let gate = &RwLock::new(());
+        // It opens when all workers are in place. One that went ahead would spin on a core that the
+        // others, and this thread, need in order to get there.
+        let (gate, placement) = (&RwLock::new(()), &Placement::new());
         thread::scope(|scope| {
-            // Nothing is sent: the channel closes when the last worker ends.
+            // Nothing is sent: each channel closes when the last worker lets go of it.
+            let (arriving, all_arrived) = mpsc::channel::<()>();
             let (alive, all_ended) = mpsc::channel::<()>();
-            let spawn = |(index, share), alive| {
+            let spawn = |(index, share), arriving, alive| {
                 let core = cores.iter().cycle().nth(index).copied();
                 let stack = STACK + COPIES * (size_of::<M::State>() + size_of::<M::Event>());
                 thread::Builder::new()
@@ -127,7 +130,10 @@ impl Crew {
                     .stack_size(stack)
                     .spawn_scoped(scope, move || {
                         let _alive = alive;
+                        placement.claim();
+                        drop(arriving);
                         drop(gate.read());
+                        placement.release();
                         core.map(core_affinity::set_for_current);
                         jitter::start(seed, index);
                         panics::contain(|| work(share)).inspect_err(|_| self.fail())
@@ -137,9 +143,13 @@ impl Crew {
             let watched = panics::contain(|| {
                 let closed = gate.write();
                 for share in shares.into_iter().enumerate() {
-                    workers.push(spawn(share, alive.clone()).map_err(Failure::Spawn)?);
+                    workers.push(
+                        spawn(share, arriving.clone(), alive.clone()).map_err(Failure::Spawn)?,
+                    );
                 }
-                drop((closed, alive));
+                drop((arriving, alive));
+                _ = all_arrived.recv();
+                drop(closed);
                 while let Some(wait) = watch(self.pulse()) {
                     if all_ended.recv_timeout(wait) != Err(RecvTimeoutError::Timeout) {
                         return Ok(());

@@ -11,6 +11,7 @@ mod crew;
 mod history;
 pub(crate) mod jitter;
 mod ledger;
+mod placement;
 mod reach;
 pub(crate) mod sequential;
 pub(crate) mod share_everything;

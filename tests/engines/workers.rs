@@ -110,6 +110,19 @@ fn pinning_binds_the_workers_and_leaves_the_caller_alone() {
     });
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn without_pinning_a_worker_may_run_on_any_allowed_cpu() {
+    let allowed = core_affinity::get_core_ids().unwrap();
+    on_every_engine(&[2], |_, config| {
+        let expected = allowed.clone();
+        let script = Script::new(5).beats(20).on("beat", move |_, _, _| {
+            assert_eq!(core_affinity::get_core_ids().unwrap(), expected);
+        });
+        assert_eq!(script.simulation().run(&config).unwrap().committed, 100);
+    });
+}
+
 /// The queue does not promise that a walk meets an event that was queued during it.
 #[test]
 fn share_everything_does_not_take_a_short_send_to_oneself_for_safe() {
