@@ -25,6 +25,8 @@ const TOO_FAST_TO_SHARE: f64 = 5e6;
 const LEAST_ROOM: f64 = 0.12;
 /// A rate from a trial is uncertain, and counts for this much of one from a longer slice.
 const TRUST_IN_TRIALS: f64 = 0.96;
+/// Below this share of its expected rate, an engine no longer keeps untried ones waiting.
+const LETDOWN: f64 = 0.85;
 
 struct Candidate {
     engine: Engine,
@@ -155,11 +157,15 @@ impl Pilot {
             }
             _ => {
                 let runner_up = others().map(rate).fold(0.0, f64::max);
+                // A trial flatters `time-warp` when its blocks are uneven: the idle worker has yet
+                // to run out of events to speculate on.
+                let untried = self.events_are_slow() && others().any(|other| other.rate.is_none());
+                let promised = if untried { LETDOWN * rate(best) } else { 0.0 };
                 let patience = (2.0 * self.trial(best)).max(10.0 * self.size * best.handover);
                 let slice = Slice::new(next.map_or(STALE, |(wait, _)| wait));
                 (
                     best.engine,
-                    slice.give_up_below(0.95 * runner_up, patience),
+                    slice.give_up_below(promised.max(0.95 * runner_up), patience),
                     false,
                 )
             }
@@ -168,11 +174,14 @@ impl Pilot {
 
     /// An engine with a shared queue needs slow events, and room to gain.
     fn could_win(&self, rival: &Candidate, best: &Candidate) -> bool {
-        let slow = self.candidates[0]
-            .rate
-            .is_some_and(|rate| rate < TOO_FAST_TO_SHARE);
         matches!(rival.engine, Engine::Sequential | Engine::TimeWarp)
-            || (slow && self.room(best) > LEAST_ROOM)
+            || (self.events_are_slow() && self.room(best) > LEAST_ROOM)
+    }
+
+    fn events_are_slow(&self) -> bool {
+        self.candidates[0]
+            .rate
+            .is_some_and(|rate| rate < TOO_FAST_TO_SHARE)
     }
 
     /// The share of a perfect speedup that `best` falls short of.

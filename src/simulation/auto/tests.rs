@@ -77,6 +77,16 @@ fn follows_a_change_in_the_model() {
 }
 
 #[test]
+fn is_not_held_by_a_flattering_trial() {
+    let share = fly(0.5, 2000, |engine, time| match engine {
+        Engine::Sequential => 0.016,
+        Engine::TimeWarp if time > 0.015 => 0.022,
+        _ => 0.032,
+    });
+    assert!(share > 0.93, "{share}");
+}
+
+#[test]
 fn changes_seldom_when_that_is_dear() {
     let share = fly(5.0, 1_000_000, |engine, _| {
         if engine == Engine::TimeWarp {
