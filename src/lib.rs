@@ -223,3 +223,7 @@ pub use crate::simulation::{
 };
 #[cfg(feature = "serde")]
 pub use crate::simulation::{Persist, SnapshotProblem};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+struct Readme;
