@@ -10,7 +10,7 @@ pub(super) use other::Placement;
 mod linux {
     use std::sync::{Mutex, PoisonError};
 
-    use rustix::thread::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
+    use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
     /// A refusal by the system costs only speed, so none is reported.
     pub(in crate::engine) struct Placement {
@@ -34,8 +34,10 @@ mod linux {
                 .unclaimed
                 .lock()
                 .unwrap_or_else(PoisonError::into_inner);
-            if sched_setaffinity(None, &unclaimed).is_ok() {
-                let (cpu, mut own) = (sched_getcpu(), CpuSet::new());
+            if sched_setaffinity(None, &unclaimed).is_ok()
+                && let Some(cpu) = current_cpu()
+            {
+                let mut own = CpuSet::new();
                 unclaimed.unset(cpu);
                 own.set(cpu);
                 _ = sched_setaffinity(None, &own);
@@ -48,6 +50,12 @@ mod linux {
                 _ = sched_setaffinity(None, allowed);
             }
         }
+    }
+
+    /// Not rustix's, which looks for the vDSO where Valgrind has unmapped it, and crashes.
+    fn current_cpu() -> Option<usize> {
+        // SAFETY: the call takes no argument and has no precondition.
+        usize::try_from(unsafe { libc::sched_getcpu() }).ok()
     }
 }
 

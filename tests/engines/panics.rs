@@ -1,5 +1,6 @@
 //! A panic in the user's code outside a handler is an error too, and never a hang or an abort.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::SeqCst};
 use std::thread;
@@ -135,7 +136,7 @@ fn in_the_drop_of_a_state_that_was_rolled_back() {
             assert_panicked(&result);
         }
         // Where the outcome is open, the spoilt state may still be in there.
-        std::mem::forget(sim);
+        _ = catch_unwind(AssertUnwindSafe(|| drop(sim)));
     });
 }
 
