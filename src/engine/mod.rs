@@ -5,28 +5,22 @@
 //! after a stop or a fault. Each LP has then run a prefix of its events, but with lookahead some
 //! LPs may be further on than others. Evening that out is the caller's job.
 
-pub(crate) mod bakery;
-
-mod crew;
 mod history;
-pub(crate) mod jitter;
-mod ledger;
-mod placement;
-mod reach;
+pub(crate) mod htm;
+pub(crate) mod partition;
+mod runtime;
 pub(crate) mod sequential;
 pub(crate) mod share_everything;
-mod stats;
 pub(crate) mod time_warp;
-mod waiting;
-mod world;
 
 use std::time::Duration;
 
-pub(crate) use self::ledger::{Deliver, Ledger};
-pub use self::stats::{HtmStats, WorkerStats};
+pub use self::runtime::counts::{HtmStats, WorkerStats};
+pub(crate) use self::runtime::jitter;
+pub(crate) use self::runtime::ledger::{Deliver, Ledger};
 #[cfg(feature = "mpi")]
-pub(crate) use self::waiting::Waiter;
-pub(crate) use self::world::{Pending, World};
+pub(crate) use self::runtime::waiting::Waiter;
+pub(crate) use self::runtime::world::{Pending, World};
 use crate::model::{Executor, Key, Model, Rules, Time};
 
 /// What an engine is asked to do.

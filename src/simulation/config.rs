@@ -99,7 +99,7 @@ pub struct Config {
     pub(super) on_progress: Option<ProgressCallback>,
     pub(super) jitter: Option<u64>,
     #[cfg(test)]
-    pub(super) hardware: Option<crate::engine::bakery::Hardware>,
+    pub(super) hardware: Option<crate::engine::htm::Hardware>,
 }
 
 impl Config {

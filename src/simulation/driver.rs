@@ -11,7 +11,7 @@ use super::population::{Population, out_of_memory, queue_bytes, sends_on_any_eng
 use super::standing::{Standing, Step};
 use super::watch::Watch;
 use super::{Config, Engine, Error, Fallback, Report, Simulation, StopReason};
-use crate::engine::bakery::{self, Hardware};
+use crate::engine::htm::{self, Hardware};
 use crate::engine::time_warp::{self, Network};
 use crate::engine::{
     self, Deliver, Failure, Job, Ledger, Outcome, Pulse, World, sequential, share_everything,
@@ -277,9 +277,9 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             (_, Venue::Cluster(ranks), _) => time_warp::run(&job, world, &mut watch, Some(*ranks)),
             (Engine::TimeWarp, ..) => time_warp::run(&job, world, &mut watch, None),
             (Engine::ShareEverything, ..) => share_everything::run(&job, world, &mut watch),
-            (Engine::Undo, ..) => bakery::run_undo(&job, world, &mut watch),
+            (Engine::Undo, ..) => htm::run_undo(&job, world, &mut watch),
             (Engine::Htm, _, Some(hardware)) => {
-                bakery::run_htm(&job, world, &mut watch, hardware, self.config.throttle)
+                htm::run_htm(&job, world, &mut watch, hardware, self.config.throttle)
             }
             (Engine::Sequential, ..) => Ok(sequential::run(&job, world, &mut watch)),
             (Engine::Htm | Engine::Auto, ..) => unreachable!("another engine has been chosen"),

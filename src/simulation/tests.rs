@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::*;
-use crate::engine::bakery::Hardware;
+use crate::engine::htm::Hardware;
 use crate::models::{Phold, PholdParams};
 
 fn phold(lps: usize) -> Simulation<Phold> {

@@ -11,9 +11,9 @@ use std::sync::Arc;
 
 use self::life::{Entry, Life, Stage};
 use self::worker::Worker;
-use super::crew::Crew;
 use super::history::{History, Tools};
-use super::world::SharedLps;
+use super::runtime::threads::Crew;
+use super::runtime::world::SharedLps;
 use super::{Failure, Job, Outcome, Pending, Watch, World};
 use crate::model::{Event, Key, Lp, Model, Time};
 use crate::queue::{LockFreeQueue, SpinLock};

@@ -15,8 +15,8 @@
 use super::life::{Entry, Shared, Stage};
 use super::{Commons, Control};
 use crate::engine::history::{Ran, Tools};
-use crate::engine::reach::Reach;
-use crate::engine::waiting::Waiter;
+use crate::engine::runtime::reach::Reach;
+use crate::engine::runtime::waiting::Waiter;
 use crate::engine::{Job, jitter};
 use crate::model::{Event, Key, Model};
 use crate::queue::{self, Handle, Pinned};

@@ -164,49 +164,7 @@ impl<'f> Pool<'f> {
 }
 
 #[cfg(all(test, not(loom)))]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn flags_are_reused_only_behind_gvt() {
-        let arena = Arena::default();
-        let mut pool = Pool::new(&arena);
-        let distant = pool.issue(Key::start_of(1e12));
-        distant.cancel(false);
-        for tick in 0..100_000 {
-            let flags = pool.issue(Key::start_of(f64::from(tick + 100)));
-            assert!(!std::ptr::eq(flags, distant) && flags.take(false) && flags.cancel(false));
-            pool.reclaim(Key::start_of(tick.into()));
-        }
-        assert!(distant.is_cancelled());
-        assert_eq!(pool.blocks.len(), BLOCKS_PER_SLAB);
-    }
-}
+mod tests;
 
 #[cfg(all(test, loom))]
-mod loom_tests {
-    use loom::sync::Arc;
-
-    use super::Flags;
-
-    /// However the receiver's taking and rolling back interleave with the cancel, an execution
-    /// that stands is answered by an anti-event, and the event does not run after the cancel.
-    #[test]
-    fn a_cancel_is_never_lost() {
-        for rollbacks in 0..3 {
-            loom::model(move || {
-                let flags = Arc::new(Flags::default());
-                let sender = flags.clone();
-                let sender = loom::thread::spawn(move || sender.cancel(true));
-                let mut stands = flags.take(true);
-                for _ in 0..rollbacks {
-                    stands = stands && flags.give_back(true) && flags.take(true);
-                }
-                let anti_event = sender.join().unwrap();
-                assert!(anti_event || !stands);
-                assert!(rollbacks > 0 || anti_event == stands);
-                assert!(!flags.give_back(true) && flags.is_cancelled());
-            });
-        }
-    }
-}
+mod loom_tests;

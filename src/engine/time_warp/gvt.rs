@@ -291,5 +291,4 @@ impl Gvt {
 }
 
 #[cfg(test)]
-#[path = "gvt_tests.rs"]
 mod tests;

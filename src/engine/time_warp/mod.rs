@@ -3,10 +3,9 @@
 
 mod flags;
 mod gvt;
-mod inbox;
 mod message;
-mod partition;
 mod post;
+mod share;
 mod window;
 #[cfg(feature = "mpi")]
 mod wire;
@@ -17,11 +16,11 @@ use self::message::Flagged;
 pub(crate) use self::message::Network;
 #[cfg(feature = "mpi")]
 pub(crate) use self::message::{Batch, Handover};
-use self::partition::Partition;
 use self::post::{Exchange, Post};
-pub(crate) use self::post::{block, owner};
+use self::share::Share;
 use self::worker::Worker;
-use super::crew::Crew;
+use super::partition::{block, owner};
+use super::runtime::threads::Crew;
 use super::{Failure, Job, Outcome, Pending, Watch, World};
 use crate::model::Model;
 
@@ -58,8 +57,8 @@ pub(crate) fn run<M: Model>(
 
     let results = crew.run(job, watch, shares, |(me, first, lps, events)| {
         let ceiling = events.len().saturating_add(headroom);
-        let partition = Partition::new(job, first, lps, events, &arena, Post::new(&exchange, me));
-        Worker::new(job, &crew, me, partition, ceiling).run()
+        let share = Share::new(job, first, lps, events, &arena, Post::new(&exchange, me));
+        Worker::new(job, &crew, me, share, ceiling).run()
     });
     exchange.finish(crew.failed());
 
@@ -68,8 +67,8 @@ pub(crate) fn run<M: Model>(
         ..Outcome::default()
     };
     let mut pending = Vec::new();
-    for partition in results? {
-        let (stats, frontier) = partition.hand_back(&mut pending);
+    for share in results? {
+        let (stats, frontier) = share.hand_back(&mut pending);
         outcome.workers.push(stats);
         world.frontier = world.frontier.max(frontier);
     }

@@ -5,27 +5,15 @@ use std::ops::Range;
 use crossbeam_utils::CachePadded;
 
 use super::gvt::{Gvt, Signal};
-use super::inbox::{Envelope, Inbox};
 use super::message::{Batch, Message, Network};
 use crate::engine::jitter;
+use crate::engine::partition::inbox::{Envelope, Inbox};
 use crate::model::Key;
 
 /// Emptied envelopes that a worker keeps for its own use.
 const SPARES: usize = 16;
 
 pub(super) type Parcel<'f, E> = Box<Envelope<Batch<'f, E>>>;
-
-/// The LPs that the `part`th of `parts` owns. The blocks differ in size by at most one.
-pub(crate) fn block(lp_count: usize, part: usize, parts: usize) -> Range<u32> {
-    let start = |part| (part as u64 * lp_count as u64 / parts as u64) as u32;
-    start(part)..start(part + 1)
-}
-
-/// The inverse of [`block`].
-#[inline]
-pub(crate) fn owner(lp_count: usize, lp: u32, parts: usize) -> usize {
-    (((u64::from(lp) + 1) * parts as u64 - 1) / lp_count as u64) as usize
-}
 
 /// The inboxes of this process's workers, and the way to all others. Workers are numbered across
 /// all ranks.
@@ -182,20 +170,6 @@ impl<'a, 'f, E> Post<'a, 'f, E> {
             parcel.batch.messages.clear();
             parcel.batch.tag = None;
             self.spares.push(parcel);
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::{block, owner};
-
-    #[test]
-    fn blocks_and_owners_agree() {
-        for (lp_count, parts) in [(1, 1), (1, 4), (3, 8), (10, 3), (2048, 7)] {
-            let owners =
-                (0..parts).flat_map(|part| block(lp_count, part, parts).map(move |lp| (lp, part)));
-            assert!(owners.eq((0..lp_count as u32).map(|lp| (lp, owner(lp_count, lp, parts)))));
         }
     }
 }

@@ -3,11 +3,11 @@
 use std::time::Instant;
 
 use super::gvt::Gvt;
-use super::partition::Partition;
+use super::share::Share;
 use super::window::Window;
-use crate::engine::crew::Crew;
-use crate::engine::reach::Reach;
-use crate::engine::waiting::Waiter;
+use crate::engine::runtime::reach::Reach;
+use crate::engine::runtime::threads::Crew;
+use crate::engine::runtime::waiting::Waiter;
 use crate::engine::{Job, jitter};
 use crate::model::{Key, Model};
 
@@ -15,7 +15,7 @@ pub(super) struct Worker<'a, 'd, 'f, M: Model> {
     crew: &'a Crew,
     /// The worker's number within this process.
     thread: usize,
-    partition: Partition<'a, 'd, 'f, M>,
+    share: Share<'a, 'd, 'f, M>,
     gvt: Gvt,
     window: Window,
     reach: Reach,
@@ -34,14 +34,14 @@ impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
         job: &Job<'a, 'd, M>,
         crew: &'a Crew,
         me: usize,
-        partition: Partition<'a, 'd, 'f, M>,
+        share: Share<'a, 'd, 'f, M>,
         ceiling: usize,
     ) -> Self {
-        let exchange = partition.post.exchange;
+        let exchange = share.post.exchange;
         Self {
             crew,
             thread: me - exchange.here.start,
-            partition,
+            share,
             gvt: Gvt::new(me, exchange.workers, job.rules.lookahead, job.limit),
             window: Window::new(),
             reach: Reach::default(),
@@ -54,21 +54,21 @@ impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
         }
     }
 
-    /// Runs until the last round, and returns the partition with all speculation undone.
-    pub(super) fn run(mut self) -> Partition<'a, 'd, 'f, M> {
-        self.partition.least_unprocessed();
+    /// Runs until the last round, and returns the share with all speculation undone.
+    pub(super) fn run(mut self) -> Share<'a, 'd, 'f, M> {
+        self.share.least_unprocessed();
         self.crew.ready();
         while !self.gvt.estimate().last {
             if self.crew.failed() {
-                return self.partition;
+                return self.share;
             }
             let busy = self.run_burst();
             self.read_mail();
-            if self.partition.pending() > self.ceiling {
+            if self.share.pending() > self.ceiling {
                 self.crew.halt();
             }
             self.take_part_in_gvt(busy);
-            self.partition.post.flush();
+            self.share.post.flush();
             if self.gvt.estimate().round > self.round {
                 self.advance();
             } else if !busy {
@@ -76,9 +76,9 @@ impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
             }
         }
         self.waiter.done();
-        self.partition.tools.stats.waiting = self.waiter.total();
-        self.partition.undo_speculation(self.gvt.estimate().horizon);
-        self.partition
+        self.share.tools.stats.waiting = self.waiter.total();
+        self.share.undo_speculation(self.gvt.estimate().horizon);
+        self.share
     }
 
     /// Returns whether there was anything to run.
@@ -87,24 +87,24 @@ impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
         let (gvt, horizon) = (self.gvt.estimate().gvt, self.gvt.estimate().horizon);
         // Safe events need no history, and send no more than will be pending anyway. Only their
         // outputs can pile up. The earliest event of all may always run, so GVT always advances.
-        let free = if self.partition.tools.ledger.is_full() {
+        let free = if self.share.tools.ledger.is_full() {
             Key::MIN
         } else {
             horizon
         };
         let gate = self.window.fence().max(free).min(self.reach.bound(gvt));
         let gate = gate.max(gvt.next()).min(self.limit);
-        if self.crew.halting() || !self.partition.can_run(gate, horizon) {
+        if self.crew.halting() || !self.share.can_run(gate, horizon) {
             return false;
         }
         self.waiter.done();
-        let (length, last) = self.partition.run_burst(self.window.burst(), gate, horizon);
+        let (length, last) = self.share.run_burst(self.window.burst(), gate, horizon);
         self.window.note_burst(last, length);
         self.in_bulk = self.in_bulk.saturating_add(length);
-        if self.partition.has_halted() {
+        if self.share.has_halted() {
             self.crew.halt();
         }
-        let stats = &mut self.partition.tools.stats;
+        let stats = &mut self.share.tools.stats;
         if self.window.is_ripe(stats) {
             stats.waiting = self.waiter.total();
             self.window.adjust(*stats, self.started.elapsed());
@@ -114,18 +114,18 @@ impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
 
     #[inline]
     fn read_mail(&mut self) {
-        if !self.partition.post.poll() {
+        if !self.share.post.poll() {
             self.crew.fail();
         }
-        if self.partition.post.collect() {
+        if self.share.post.collect() {
             self.waiter.stir();
-            self.partition.open_mail(Some(&mut self.gvt));
+            self.share.open_mail(Some(&mut self.gvt));
         }
     }
 
     #[inline]
     fn take_part_in_gvt(&mut self, busy: bool) {
-        self.partition.post.tag(&mut self.gvt);
+        self.share.post.tag(&mut self.gvt);
         // A worker with nothing to run never fills a bulk, and may be what GVT is waiting for.
         if self.in_bulk >= self.window.bulk() || (!busy && self.gvt.is_quiet()) {
             self.gvt.start_round();
@@ -133,11 +133,11 @@ impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
         while self.gvt.is_due() {
             jitter::pause();
             self.gvt
-                .close(self.partition.least_unprocessed(), self.crew.halting());
+                .close(self.share.least_unprocessed(), self.crew.halting());
             self.in_bulk = 0;
         }
         for (to, signal) in self.gvt.outgoing.drain(..) {
-            self.partition.post.signal(to, signal);
+            self.share.post.signal(to, signal);
         }
     }
 
@@ -149,10 +149,10 @@ impl<'a, 'd, 'f, M: Model> Worker<'a, 'd, 'f, M> {
         self.reach.observe(estimate.gvt);
         // The limit may be the key of a fault. That event has left the queues, so GVT can pass it,
         // but no output from beyond it may be released.
-        self.partition.collect_fossils(estimate.gvt.min(self.limit));
+        self.share.collect_fossils(estimate.gvt.min(self.limit));
         if !estimate.last {
             self.crew
-                .publish(self.thread, &self.partition.tools.stats, estimate.gvt);
+                .publish(self.thread, &self.share.tools.stats, estimate.gvt);
         }
     }
 }

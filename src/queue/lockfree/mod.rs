@@ -10,7 +10,7 @@ mod fences;
 mod handle;
 mod list;
 #[cfg(all(test, loom))]
-mod loom_models;
+mod loom_tests;
 mod node;
 mod pile;
 mod pool;

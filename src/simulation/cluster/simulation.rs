@@ -11,7 +11,7 @@ use super::group::{Call, Group};
 use super::outputs::{Outlet, Outputs};
 use super::transport::Transport;
 use super::{Cluster, codec};
-use crate::engine::time_warp::{block, owner};
+use crate::engine::partition::{block, owner};
 use crate::engine::{Deliver, Outcome, Pending, WorkerStats};
 use crate::model::{LpId, Model, Time};
 use crate::simulation::driver::{self, Venue};

@@ -7,7 +7,7 @@ use clap::ValueEnum;
 use clap::builder::PossibleValue;
 use xwarp::models::Phold;
 
-use super::measure::Track;
+use super::trial::Runnable;
 use crate::failure::Result;
 use crate::workload::Workload;
 use crate::{tcar, units};
@@ -53,7 +53,7 @@ pub struct Case {
 }
 
 impl Case {
-    pub fn model(self) -> Result<Box<dyn Track>> {
+    pub fn model(self) -> Result<Box<dyn Runnable>> {
         Ok(match self.subject {
             Subject::Phold(workload) => {
                 let mut params = workload.params();

@@ -9,6 +9,7 @@ mod row;
 #[cfg(test)]
 mod tests;
 mod text;
+mod trial;
 
 use std::path::{Path, PathBuf};
 
@@ -105,22 +106,26 @@ fn carry_out(plan: &Plan, machine: Machine, show: impl Fn(String) -> Result) -> 
         repeats: plan.repeats,
         rows: Vec::new(),
     };
-    let rows: usize = plan.heats.iter().map(|heat| heat.contenders.len()).sum();
+    let rows: usize = plan
+        .comparisons
+        .iter()
+        .map(|comparison| comparison.contenders.len())
+        .sum();
     let bar = console::progress_bar(Some(rows as u64));
-    for heat in &plan.heats {
+    for comparison in &plan.comparisons {
         let first = results.rows.len();
-        for &contender in &heat.contenders {
-            bar.set_message(format!("{}: {contender}", heat.case));
-            match measure(heat, contender, plan.repeats)? {
+        for &contender in &comparison.contenders {
+            bar.set_message(format!("{}: {contender}", comparison.case));
+            match measure(comparison, contender, plan.repeats)? {
                 Measured::Row(row) => results.rows.push(row),
                 Measured::FellBack(reason) => bar.suspend(|| {
-                    let (case, htm) = (heat.case, Engine::Htm);
+                    let (case, htm) = (comparison.case, Engine::Htm);
                     console::note(&format!("{case} has no {htm} row, because {reason}"));
                 }),
             }
             bar.inc(1);
         }
-        bar.suspend(|| show(text::case(heat.case, &results.rows[first..])))?;
+        bar.suspend(|| show(text::case(comparison.case, &results.rows[first..])))?;
     }
     Ok(results)
 }

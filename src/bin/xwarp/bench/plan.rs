@@ -1,12 +1,11 @@
 //! From the flags to the list of measurements.
 
-use std::fmt;
 use std::time::Duration;
 
 use xwarp::Engine;
 
 use super::case::{Case, Subject};
-use super::measure::Track;
+use super::trial::{Contender, Runnable};
 use crate::doctor::Machine;
 use crate::failure::Result;
 use crate::{run, units};
@@ -61,66 +60,44 @@ fn parse_run_length(text: &str) -> std::result::Result<Duration, String> {
         .ok_or_else(|| "expected a number of seconds above 0".into())
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Contender {
-    pub engine: Engine,
-    pub threads: usize,
-}
-
-impl Contender {
-    pub const SEQUENTIAL: Self = Self {
-        engine: Engine::Sequential,
-        threads: 1,
-    };
-}
-
-impl fmt::Display for Contender {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{} on {}",
-            self.engine,
-            units::counted(self.threads, "thread")
-        )
-    }
-}
-
 /// One case, and all that is measured on it.
-pub struct Heat {
+pub struct Comparison {
     pub case: Case,
-    pub track: Box<dyn Track>,
+    pub model: Box<dyn Runnable>,
     pub run_length: Duration,
     pub contenders: Vec<Contender>,
 }
 
 pub struct Plan {
-    pub heats: Vec<Heat>,
+    pub comparisons: Vec<Comparison>,
     pub repeats: u16,
 }
 
 impl Plan {
     /// Fails at once if any of the models cannot be built.
     pub fn new(args: &Args, machine: &Machine) -> Result<Self> {
-        let heats = args.cases().into_iter().map(|case| {
-            Ok(Heat {
+        let comparisons = args.cases().into_iter().map(|case| {
+            Ok(Comparison {
                 case,
-                track: case.model()?,
+                model: case.model()?,
                 run_length: args.seconds.unwrap_or(case.default_run_length()),
                 contenders: args.contenders(case, machine),
             })
         });
         Ok(Self {
-            heats: heats.collect::<Result<_>>()?,
+            comparisons: comparisons.collect::<Result<_>>()?,
             repeats: args.repeats,
         })
     }
 
     /// About how long the runs will take, without their inits.
     pub fn length(&self) -> Duration {
-        self.heats.iter().fold(Duration::ZERO, |sum, heat| {
-            let runs = heat.contenders.len() as u32 * 2 * u32::from(self.repeats);
-            sum.saturating_add(heat.run_length.saturating_mul(runs))
-        })
+        self.comparisons
+            .iter()
+            .fold(Duration::ZERO, |sum, comparison| {
+                let runs = comparison.contenders.len() as u32 * 2 * u32::from(self.repeats);
+                sum.saturating_add(comparison.run_length.saturating_mul(runs))
+            })
     }
 }
 

@@ -3,8 +3,8 @@
 use xwarp::{HtmStats, Time};
 
 use super::case::Case;
-use super::measure::Trial;
-use super::plan::Contender;
+use super::trial::Contender;
+use super::trial::Trial;
 use crate::doctor::Machine;
 
 pub struct Results {
@@ -81,12 +81,4 @@ impl Spread {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_median_of_an_even_number_lies_between_two() {
-        assert_eq!(Spread::of(vec![9.0, 1.0, 4.0, 2.0]).median, 3.0);
-        assert_eq!(Spread::of(vec![9.0, 1.0, 4.0]).median, 4.0);
-    }
-}
+mod tests;

@@ -6,9 +6,9 @@ use clap::Parser;
 use xwarp::rtm::Status;
 use xwarp::{Engine, HtmStats};
 
-use super::measure::Trial;
 use super::plan::{self, Plan};
 use super::row::{Results, Row};
+use super::trial::Trial;
 use super::{plot, records, text};
 use crate::doctor::Machine;
 
@@ -35,8 +35,8 @@ fn made_up_results() -> Results {
     (stats.aborts.too_early, stats.aborts.conflict) = (250, 100);
     (stats.aborts.capacity, stats.aborts.other) = (30, 20);
     let mut rows = Vec::new();
-    for heat in default_plan(&machine).heats {
-        rows.extend(heat.contenders.iter().map(|&contender| {
+    for comparison in default_plan(&machine).comparisons {
+        rows.extend(comparison.contenders.iter().map(|&contender| {
             let trial = |seconds| Trial {
                 committed: 1600,
                 executed: 2000,
@@ -44,7 +44,7 @@ fn made_up_results() -> Results {
                 htm: (contender.engine == Engine::Htm).then_some(stats),
                 ..Trial::default()
             };
-            Row::new(heat.case, contender, 1.0, &[(trial(2), trial(1)); 5])
+            Row::new(comparison.case, contender, 1.0, &[(trial(2), trial(1)); 5])
         }));
     }
     Results {
@@ -67,8 +67,11 @@ fn the_default_plan_takes_about_a_minute_and_has_htm_only_with_rtm() {
             "{:?}",
             plan.length()
         );
-        for heat in plan.heats {
-            let has_htm = heat.contenders.iter().any(|one| one.engine == Engine::Htm);
+        for comparison in plan.comparisons {
+            let has_htm = comparison
+                .contenders
+                .iter()
+                .any(|one| one.engine == Engine::Htm);
             assert_eq!(has_htm, rtm.is_working());
         }
     }

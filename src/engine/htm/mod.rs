@@ -1,0 +1,119 @@
+//! The `htm` and `undo` engines, after chapter 4 of Ianni's master's thesis on HTM-based parallel
+//! discrete event simulation.
+//!
+//! Each worker holds one event from a shared queue. As in Lamport's bakery, its key is the worker's
+//! ticket, and the tickets decide who may commit. A worker whose event is not yet safe runs it
+//! speculatively: the two engines differ in that alone.
+
+mod board;
+mod notice;
+mod throttle;
+mod transactional;
+mod undo;
+mod worker;
+
+use crossbeam_utils::CachePadded;
+
+use self::board::Board;
+use self::notice::Notice;
+use self::throttle::Throttle;
+pub(crate) use self::transactional::Hardware;
+use self::transactional::Htm;
+use self::undo::Undo;
+use self::worker::{Speculation, Worker};
+use super::runtime::threads::Crew;
+use super::runtime::waiting::Alarm;
+use super::runtime::world::SharedLps;
+use super::{Failure, HtmStats, Job, Outcome, Pending, Watch, World};
+use crate::model::Model;
+use crate::queue::SpinLock;
+
+/// What the workers share.
+struct Shop<'s, M: Model> {
+    board: SpinLock<Board<'s, M::Event>>,
+    notices: &'s [CachePadded<Notice>],
+    lps: SharedLps<'s, M::State>,
+    crew: Crew,
+    /// Rung by the first worker to leave.
+    closing_time: Alarm,
+}
+
+/// Runs the `htm` engine.
+pub(crate) fn run_htm<M: Model>(
+    job: &Job<'_, '_, M>,
+    world: &mut World<M>,
+    watch: Watch<'_>,
+    hardware: Hardware,
+    throttle: bool,
+) -> Result<Outcome, Failure> {
+    let (mut outcome, speculations, alpha) =
+        run(job, world, watch, throttle.then(Throttle::new), || {
+            Htm::new(hardware, job.rules.lp_count / job.threads)
+        })?;
+    let mut stats = HtmStats::default();
+    for htm in speculations {
+        stats += htm.stats;
+        outcome.futile |= htm.is_futile();
+    }
+    outcome.htm = Some(HtmStats { alpha, ..stats });
+    Ok(outcome)
+}
+
+/// Runs the `undo` engine.
+pub(crate) fn run_undo<M: Model>(
+    job: &Job<'_, '_, M>,
+    world: &mut World<M>,
+    watch: Watch<'_>,
+) -> Result<Outcome, Failure> {
+    Ok(run(job, world, watch, None, Undo::new)?.0)
+}
+
+/// Also returns each worker's means of speculation, and the throttle's last factor.
+fn run<M: Model, S: Speculation<M> + Send>(
+    job: &Job<'_, '_, M>,
+    world: &mut World<M>,
+    watch: Watch<'_>,
+    throttle: Option<Throttle>,
+    speculation: impl Fn() -> S + Sync,
+) -> Result<(Outcome, Vec<S>, f64), Failure> {
+    let notices: Vec<_> = (0..job.threads).map(|_| CachePadded::default()).collect();
+    let terms = board::Terms {
+        limit: job.limit,
+        ceiling: job.ceiling,
+        lookahead: job.rules.lookahead,
+        exclusive: S::EXCLUSIVE,
+    };
+    let board = SpinLock::new(Board::new(
+        world.pending.take_queue(),
+        terms,
+        &notices,
+        throttle,
+    ));
+    let shop = Shop {
+        board,
+        notices: &notices,
+        lps: SharedLps::new(&mut world.lps),
+        crew: Crew::new(job.threads),
+        closing_time: Alarm::default(),
+    };
+    let results = shop.crew.run(job, watch, 0..job.threads, |me| {
+        let mut speculation = speculation();
+        let (stats, frontier) = Worker::new(job, &shop, me).run(&mut speculation);
+        (stats, frontier, speculation)
+    })?;
+
+    let mut outcome = Outcome {
+        busy: shop.crew.busy(),
+        ..Outcome::default()
+    };
+    let board = shop.board.into_inner();
+    let alpha = board.alpha();
+    world.pending = Pending::Queued(board.into_queue());
+    let mut speculations = Vec::new();
+    for (stats, frontier, speculation) in results {
+        outcome.workers.push(stats);
+        world.frontier = world.frontier.max(frontier);
+        speculations.push(speculation);
+    }
+    Ok((outcome, speculations, alpha))
+}

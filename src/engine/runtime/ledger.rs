@@ -1,0 +1,179 @@
+//! Where the effects of executions wait until every earlier event has committed.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use crate::model::{Effects, Fault, Key, LpId, Time};
+
+/// Where outputs go, in key order.
+pub(crate) type Deliver<'d, O> = &'d mut (dyn FnMut(Key, LpId, O) + Send);
+
+/// With this many outputs held, engines that have no other bound run only the earliest event.
+const FULL: usize = 1 << 14;
+
+/// The callback runs under the ledger's lock. A slow one therefore holds up the workers, and
+/// outputs do not pile up.
+pub(crate) struct Ledger<'d, O> {
+    book: Mutex<Book<'d, O>>,
+    // Copies of what the book says, written under its lock. A stale value costs time, no more.
+    earliest_time: AtomicU64,
+    held_outputs: AtomicUsize,
+    least_delay: AtomicU64,
+}
+
+struct Book<'d, O> {
+    /// By key and LP: an execution that is about to be undone can share its key with one on
+    /// another LP.
+    held: BTreeMap<(Key, u32), Entry<O>>,
+    held_outputs: usize,
+    deliver: Option<Deliver<'d, O>>,
+    least_delay: Time,
+    stop: Key,
+    fault: Option<Fault>,
+}
+
+struct Entry<O> {
+    outputs: Vec<O>,
+    least_delay: Time,
+}
+
+impl<'d, O> Ledger<'d, O> {
+    pub(crate) fn new(deliver: Option<Deliver<'d, O>>, least_delay: Time) -> Self {
+        let book = Book {
+            held: BTreeMap::new(),
+            held_outputs: 0,
+            deliver,
+            least_delay,
+            stop: Key::MAX,
+            fault: None,
+        };
+        Self {
+            book: Mutex::new(book),
+            earliest_time: AtomicU64::new(u64::MAX),
+            held_outputs: AtomicUsize::new(0),
+            least_delay: AtomicU64::new(least_delay.to_bits()),
+        }
+    }
+
+    fn open(&self) -> MutexGuard<'_, Book<'d, O>> {
+        self.book.lock().unwrap_or_else(|poison| {
+            // The callback has panicked and the run is ending: do not call it again.
+            let mut book = PoisonError::into_inner(poison);
+            book.deliver = None;
+            book
+        })
+    }
+
+    fn close(&self, book: MutexGuard<'_, Book<'d, O>>) {
+        let earliest = book
+            .held
+            .first_key_value()
+            .map(|((key, _), _)| key.time().to_bits());
+        self.earliest_time
+            .store(earliest.unwrap_or(u64::MAX), Relaxed);
+        self.held_outputs.store(book.held_outputs, Relaxed);
+        self.least_delay.store(book.least_delay.to_bits(), Relaxed);
+    }
+
+    /// Takes the effects of an execution and resets them. A stop or a fault cannot be withdrawn,
+    /// so an execution that has one must be final.
+    #[cold]
+    pub(crate) fn hold(&self, key: Key, lp: u32, effects: &mut Effects<O>) {
+        let mut book = self.open();
+        if book.note_halt(key, lp, effects) {
+            book.held_outputs += effects.outputs.len();
+            let entry = Entry {
+                outputs: effects.outputs.drain(..).collect(),
+                least_delay: effects.least_delay,
+            };
+            book.held.insert((key, lp), entry);
+        }
+        effects.reset(book.least_delay);
+        self.close(book);
+    }
+
+    /// [`hold`](Self::hold) and [`release`](Self::release) in one, for the earliest event of all.
+    #[cold]
+    pub(crate) fn commit(&self, key: Key, lp: u32, effects: &mut Effects<O>) {
+        let mut book = self.open();
+        book.release(key);
+        if book.note_halt(key, lp, effects) {
+            book.publish(key, lp, &mut effects.outputs, effects.least_delay);
+        }
+        effects.reset(book.least_delay);
+        self.close(book);
+    }
+
+    /// Drops the effects of an execution that is undone.
+    #[cold]
+    pub(in crate::engine) fn withdraw(&self, key: Key, lp: u32) {
+        let mut book = self.open();
+        book.held_outputs -= book
+            .held
+            .remove(&(key, lp))
+            .map_or(0, |entry| entry.outputs.len());
+        self.close(book);
+    }
+
+    /// Delivers what is held from events before `gvt`, all of which have committed.
+    #[inline]
+    pub(crate) fn release(&self, gvt: Key) {
+        if self.earliest_time.load(Relaxed) <= gvt.time().to_bits() {
+            let mut book = self.open();
+            book.release(gvt);
+            self.close(book);
+        }
+    }
+
+    pub(in crate::engine) fn is_full(&self) -> bool {
+        self.held_outputs.load(Relaxed) >= FULL
+    }
+
+    /// The least delay to another LP in a committed event, or infinity.
+    pub(crate) fn least_delay(&self) -> Time {
+        Time::from_bits(self.least_delay.load(Relaxed))
+    }
+
+    /// Takes the earliest event that called `stop`, or `Key::MAX`, and the earliest fault.
+    pub(crate) fn take_halts(&self) -> (Key, Option<Fault>) {
+        let mut book = self.open();
+        (
+            std::mem::replace(&mut book.stop, Key::MAX),
+            book.fault.take(),
+        )
+    }
+}
+
+impl<O> Book<'_, O> {
+    /// Records a stop or a fault. Returns false for a fault, whose other effects do not count.
+    fn note_halt(&mut self, key: Key, lp: u32, effects: &mut Effects<O>) -> bool {
+        if let Some(cause) = effects.fault.take() {
+            if self.fault.as_ref().is_none_or(|known| key < known.key) {
+                self.fault = Some(Fault { key, lp, cause });
+            }
+            return false;
+        }
+        if effects.stop {
+            self.stop = self.stop.min(key);
+        }
+        true
+    }
+
+    fn release(&mut self, gvt: Key) {
+        while let Some(first) = self.held.first_entry().filter(|first| first.key().0 < gvt) {
+            let ((key, lp), mut entry) = first.remove_entry();
+            self.held_outputs -= entry.outputs.len();
+            self.publish(key, lp, &mut entry.outputs, entry.least_delay);
+        }
+    }
+
+    fn publish(&mut self, key: Key, lp: u32, outputs: &mut Vec<O>, least_delay: Time) {
+        self.least_delay = self.least_delay.min(least_delay);
+        if let Some(deliver) = &mut self.deliver {
+            outputs
+                .drain(..)
+                .for_each(|output| deliver(key, lp as LpId, output));
+        }
+    }
+}

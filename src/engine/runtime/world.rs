@@ -1,0 +1,121 @@
+//! The LPs and pending events that pass from engine to engine.
+
+use std::cell::UnsafeCell;
+
+use crate::model::{Event, Key, Lp, Model};
+use crate::queue::CalendarQueue;
+
+pub(crate) struct World<M: Model> {
+    /// The number of `lps[0]`: 0, except on an MPI rank, which holds a block of the LPs.
+    pub(crate) first: u32,
+    pub(crate) lps: Vec<Lp<M::State>>,
+    pub(crate) pending: Pending<M::Event>,
+    /// The greatest key of a committed event, or `Key::MIN`.
+    pub(crate) frontier: Key,
+}
+
+impl<M: Model> World<M> {
+    /// The number of LPs and pending events, on which the cost of changing engines depends.
+    pub(crate) fn size(&self) -> usize {
+        self.lps.len() + self.pending.len()
+    }
+
+    pub(crate) fn is_cancelled(&self, event: &Event<M::Event>) -> bool {
+        self.lps[(event.to - self.first) as usize]
+            .core
+            .is_cancelled(event.to, event.key)
+    }
+
+    /// Whether any pending event will really run.
+    pub(crate) fn has_live_events(&self) -> bool {
+        self.pending.iter().any(|event| !self.is_cancelled(event))
+    }
+
+    /// Removes cancelled timers, which otherwise stay queued until they are due.
+    pub(crate) fn purge_cancelled(&mut self) {
+        if self.pending.iter().any(|event| self.is_cancelled(event)) {
+            let mut events = self.pending.take();
+            events.retain(|event| !self.is_cancelled(event));
+            self.pending = Pending::Loose(events);
+            self.lps
+                .iter_mut()
+                .for_each(|lp| lp.core.forget_cancelled());
+        }
+    }
+}
+
+/// The pending events, in the form that the last engine left them in. Short runs in a row on one
+/// engine then pay for no conversion.
+#[expect(clippy::large_enum_variant, reason = "there is one per simulation")]
+pub(crate) enum Pending<E> {
+    Loose(Vec<Event<E>>),
+    Queued(CalendarQueue<Event<E>>),
+}
+
+impl<E> Pending<E> {
+    pub(crate) fn len(&self) -> usize {
+        match self {
+            Self::Loose(events) => events.len(),
+            Self::Queued(queue) => queue.len(),
+        }
+    }
+
+    pub(crate) fn iter(&self) -> Box<dyn Iterator<Item = &Event<E>> + '_> {
+        match self {
+            Self::Loose(events) => Box::new(events.iter()),
+            Self::Queued(queue) => Box::new(queue.iter()),
+        }
+    }
+
+    /// The least key, or `Key::MAX`.
+    pub(crate) fn least(&mut self) -> Key {
+        let least = match self {
+            Self::Loose(events) => events.iter().min(),
+            Self::Queued(queue) => queue.peek(),
+        };
+        least.map_or(Key::MAX, |event| event.key)
+    }
+
+    pub(crate) fn take(&mut self) -> Vec<Event<E>> {
+        match std::mem::replace(self, Self::Loose(Vec::new())) {
+            Self::Loose(events) => events,
+            Self::Queued(queue) => queue.into_vec(),
+        }
+    }
+
+    pub(crate) fn take_queue(&mut self) -> CalendarQueue<Event<E>> {
+        match std::mem::replace(self, Self::Loose(Vec::new())) {
+            Self::Loose(events) => events.into(),
+            Self::Queued(queue) => queue,
+        }
+    }
+}
+
+/// LPs that several workers can reach, and that some protocol lends to one at a time.
+pub(in crate::engine) struct SharedLps<'a, S>(&'a [UnsafeCell<Lp<S>>]);
+
+// SAFETY: `lend` is the only way in, and its callers take turns.
+unsafe impl<S: Send> Sync for SharedLps<'_, S> {}
+
+impl<'a, S> SharedLps<'a, S> {
+    pub(in crate::engine) fn new(lps: &'a mut [Lp<S>]) -> Self {
+        // SAFETY: `UnsafeCell` has the layout of its contents, and the borrow is exclusive.
+        Self(unsafe { &*(std::ptr::from_mut(lps) as *const [UnsafeCell<Lp<S>>]) })
+    }
+
+    /// # Safety
+    ///
+    /// While the result lives, no other thread may use this LP, and the last one to have used it
+    /// must have synchronised with this one since.
+    #[expect(clippy::mut_from_ref)]
+    #[inline]
+    pub(in crate::engine) unsafe fn lend(&self, lp: u32) -> &mut Lp<S> {
+        // SAFETY: the caller has the LP to itself.
+        unsafe { &mut *self.0[lp as usize].get() }
+    }
+
+    #[inline]
+    pub(in crate::engine) fn prefetch(&self, lp: u32) {
+        crate::memory::prefetch(self.0.as_ptr().wrapping_add(lp as usize));
+    }
+}
