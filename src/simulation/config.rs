@@ -98,8 +98,6 @@ pub struct Config {
     pub(super) throttle: bool,
     pub(super) on_progress: Option<ProgressCallback>,
     pub(super) jitter: Option<u64>,
-    #[cfg(test)]
-    pub(super) hardware: Option<crate::engine::htm::Hardware>,
 }
 
 impl Config {
@@ -116,8 +114,6 @@ impl Config {
             throttle: true,
             on_progress: None,
             jitter: None,
-            #[cfg(test)]
-            hardware: None,
         }
     }
 

@@ -11,7 +11,7 @@ use super::population::{Population, out_of_memory, queue_bytes, sends_on_any_eng
 use super::standing::{Standing, Step};
 use super::watch::Watch;
 use super::{Config, Engine, Error, Fallback, Report, Simulation, StopReason};
-use crate::engine::htm::{self, Hardware};
+use crate::engine::htm;
 use crate::engine::time_warp::{self, Network};
 use crate::engine::{
     self, Deliver, Failure, Job, Ledger, Outcome, Pulse, World, sequential, share_everything,
@@ -66,9 +66,7 @@ pub(super) fn run<M: Model>(
         Venue::Serial(_) => Engine::Sequential,
         Venue::Cluster(_) => Engine::TimeWarp,
     };
-    let hardware = Rtm::new().map(Hardware::Rtm);
-    #[cfg(test)]
-    let hardware = config.hardware.map_or(hardware, Ok);
+    let hardware = Rtm::new();
     let mut report = Report::new(
         engine,
         if engine == Engine::Sequential {
@@ -153,7 +151,7 @@ struct Driver<'a, 'v, 'd, M: Model> {
     /// Whether the last leg was ended for that reason.
     short_of_memory: bool,
     pilot: Option<Pilot>,
-    hardware: Option<Hardware>,
+    hardware: Option<Rtm>,
     report: Report,
 }
 

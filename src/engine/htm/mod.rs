@@ -17,7 +17,6 @@ use crossbeam_utils::CachePadded;
 use self::board::Board;
 use self::notice::Notice;
 use self::throttle::Throttle;
-pub(crate) use self::transactional::Hardware;
 use self::transactional::Htm;
 use self::undo::Undo;
 use self::worker::{Speculation, Worker};
@@ -27,6 +26,7 @@ use super::runtime::world::SharedLps;
 use super::{Failure, HtmStats, Job, Outcome, Pending, Watch, World};
 use crate::model::Model;
 use crate::queue::SpinLock;
+use crate::rtm::Rtm;
 
 /// What the workers share.
 struct Shop<'s, M: Model> {
@@ -43,7 +43,7 @@ pub(crate) fn run_htm<M: Model>(
     job: &Job<'_, '_, M>,
     world: &mut World<M>,
     watch: Watch<'_>,
-    hardware: Hardware,
+    hardware: Rtm,
     throttle: bool,
 ) -> Result<Outcome, Failure> {
     let (mut outcome, speculations, alpha) =

@@ -3,7 +3,7 @@
 use std::hint::black_box;
 use std::mem::MaybeUninit;
 
-use super::notice::{Notice, Verdict};
+use super::notice::Verdict;
 use super::worker::{Speculation, Worker};
 use crate::engine::HtmStats;
 use crate::model::{Event, Model};
@@ -22,44 +22,8 @@ const MOST_CREDIT: i32 = 4000;
 /// The longest throttle delay, in seconds. Longer transactions are too often hit by an interrupt.
 const LONGEST_DELAY: f64 = 20e-6;
 
-/// What runs the transactions.
-#[derive(Clone, Copy)]
-pub(crate) enum Hardware {
-    Rtm(Rtm),
-    /// For tests on any CPU: every transaction aborts at once.
-    #[cfg(test)]
-    Aborting,
-    /// For tests on any CPU: a transaction stalls at its start until its fate is known.
-    #[cfg(test)]
-    Stalling,
-}
-
-impl Hardware {
-    #[inline(always)]
-    #[cfg_attr(not(test), expect(unused_variables))]
-    fn transaction(self, notice: &Notice, body: impl FnOnce() -> bool) -> Result<(), Abort> {
-        match self {
-            Self::Rtm(rtm) => rtm.transaction(body),
-            #[cfg(test)]
-            Self::Aborting => Err(Abort::Other),
-            #[cfg(test)]
-            Self::Stalling => loop {
-                match notice.read() {
-                    Verdict::Safe => {
-                        return body()
-                            .then_some(())
-                            .ok_or_else(|| unreachable!("safe is final"));
-                    }
-                    Verdict::HandBack => return Err(Abort::TooEarly),
-                    _ => std::thread::yield_now(),
-                }
-            },
-        }
-    }
-}
-
 pub(super) struct Htm {
-    hardware: Hardware,
+    hardware: Rtm,
     pub(super) stats: HtmStats,
     ticks_per_second: f64,
     /// Events whose last transaction the hardware aborted, less those excused.
@@ -68,7 +32,7 @@ pub(super) struct Htm {
 }
 
 impl Htm {
-    pub(super) fn new(hardware: Hardware, lps_per_worker: usize) -> Self {
+    pub(super) fn new(hardware: Rtm, lps_per_worker: usize) -> Self {
         Self {
             hardware,
             stats: HtmStats::default(),
@@ -118,7 +82,7 @@ impl<M: Model> Speculation<M> for Htm {
         let (delay, mut failed) = ((delay * self.ticks_per_second) as u64, false);
         for _ in 0..TRIES {
             let mut counted = false;
-            let outcome = self.hardware.transaction(notice, || {
+            let outcome = self.hardware.transaction(|| {
                 // SAFETY: the transaction commits only under the verdict `Safe`, and then takes effect
                 // at one instant, at which the LP is this worker's alone. Otherwise it never
                 // happened. It may meet an LP that another worker is changing, as in lock elision
