@@ -36,21 +36,44 @@ impl Status {
         }
     }
 
-    /// What to do about it, in whole sentences.
+    /// What to do about it on this machine, in whole sentences.
     pub fn advice(self) -> &'static str {
+        self.advice_given(facts)
+    }
+
+    fn advice_given(self, facts: impl Fn() -> Facts) -> &'static str {
         match self {
+            Self::Working if facts().emulated => {
+                "Transactions are emulated, for testing. Results are exact, but timings mean nothing."
+            }
+            Self::Working if facts().errata => {
+                "This CPU has errata in TSX, for which glibc does not use it. The htm engine runs \
+                 when it is asked for, and auto leaves it out. Check its results against those \
+                 of sequential."
+            }
             Self::Working => "Nothing to do: the htm engine can use hardware transactions.",
             Self::Absent => {
-                "RTM needs an Intel CPU with TSX, in practice a Xeon; in a virtual machine the \
-                 host must pass it through. The other engines give the same results without it."
+                "RTM needs an Intel CPU with TSX, in practice a Xeon from E7 v3 (Haswell) on; in \
+                 a virtual machine the host must pass it through. The other engines give the same \
+                 results without it."
+            }
+            Self::SwitchedOff if facts().forced_to_abort => {
+                "Microcode has withdrawn TSX, and Linux then ignores tsx=on. Use another engine: \
+                 the results are the same."
+            }
+            Self::SwitchedOff if facts().lacks_tsx_ctrl => {
+                "Booting Linux with tsx=on does nothing here, because this CPU has no TSX_CTRL. \
+                 In a virtual machine the host may be hiding TSX; otherwise microcode or firmware \
+                 has withdrawn it. The other engines give the same results without it."
             }
             Self::SwitchedOff => {
-                "Boot Linux with tsx=on, after weighing the TSX Asynchronous Abort side channel. \
-                 In a virtual machine the host must enable TSX and pass it through. Where \
-                 microcode has withdrawn it, use another engine: the results are the same."
+                "Boot Linux with tsx=on, after weighing the TSX Asynchronous Abort side channel; \
+                 that works only on CPUs with TSX_CTRL, such as Xeons from Cascade Lake on. In a \
+                 virtual machine the host must enable TSX and pass it through. Where microcode \
+                 has withdrawn it, use another engine: the results are the same."
             }
             Self::AlwaysAborts => {
-                "Run outside any debugger or emulator, and check that the host of a virtual \
+                "Run outside any debugger or Valgrind, and check that the host of a virtual \
                  machine has TSX on. Where microcode forces the aborts, use another engine: the \
                  results are the same."
             }
@@ -76,9 +99,30 @@ impl fmt::Display for Status {
 /// The hardware is examined once per process. `XWARP_RTM` is read on every call, and while it is
 /// `off` no RTM instruction runs.
 pub fn status() -> Status {
-    static FACTS: OnceLock<Facts> = OnceLock::new();
+    static COMMITS: OnceLock<bool> = OnceLock::new();
     let setting = env::var("XWARP_RTM").ok();
-    decide(setting.as_deref(), || *FACTS.get_or_init(cpu::facts))
+    decide(setting.as_deref(), || Facts {
+        committed: *COMMITS.get_or_init(cpu::ever_commits),
+        ..facts()
+    })
+}
+
+/// Whether this CPU has errata in TSX for which glibc will not use it. If RTM works all the same,
+/// `htm` runs when it is asked for, and `auto` leaves it out.
+pub fn has_errata() -> bool {
+    facts().errata
+}
+
+/// Whether this process runs under xwarp's RTM emulator. Results are then exact, but no timing says
+/// anything about hardware.
+pub fn is_emulated() -> bool {
+    facts().emulated
+}
+
+/// All but `committed`, so this runs no RTM instruction.
+fn facts() -> Facts {
+    static FACTS: OnceLock<Facts> = OnceLock::new();
+    *FACTS.get_or_init(cpu::facts)
 }
 
 /// The CPU's name as it gives it, or else the name of its architecture.
@@ -97,6 +141,9 @@ struct Facts {
     built_with_tsx: bool,
     /// An empty transaction committed.
     committed: bool,
+    errata: bool,
+    lacks_tsx_ctrl: bool,
+    emulated: bool,
 }
 
 fn decide(setting: Option<&str>, facts: impl FnOnce() -> Facts) -> Status {
@@ -123,20 +170,15 @@ mod cpu {
 
     use super::Facts;
     use crate::rtm::instructions;
+    use crate::rtm::models::Intel;
 
     // Flags in edx of CPUID leaf 7, which `raw_cpuid` has no methods for.
     const RTM_ALWAYS_ABORT: u32 = 1 << 11;
     const TSX_FORCE_ABORT: u32 = 1 << 13;
     const TSXLDTRK: u32 = 1 << 16;
 
-    /// The Xeons of Intel's family 6 that were built with TSX.
-    const XEON_MODELS: [u8; 9] = [
-        0x4f, 0x56, // Broadwell
-        0x55, // Skylake, Cascade Lake, Cooper Lake
-        0x6a, 0x6c, // Ice Lake
-        0x8f, 0xcf, // Sapphire Rapids, Emerald Rapids
-        0xad, 0xae, // Granite Rapids
-    ];
+    /// How `tools/rtm-emulator` begins the CPU's name.
+    const EMULATED: &str = "Emulated RTM";
 
     pub fn facts() -> Facts {
         let cpu = CpuId::new();
@@ -144,19 +186,26 @@ mod cpu {
             return Facts::default();
         };
         let flags = cpuid!(7, 0).edx;
-        let intel = cpu
+        let from_intel = cpu
             .get_vendor_info()
             .is_some_and(|vendor| vendor.as_str() == "GenuineIntel");
-        let xeon = cpu
+        let intel = cpu
             .get_feature_info()
-            .is_some_and(|id| id.family_id() == 6 && XEON_MODELS.contains(&id.model_id()));
+            .filter(|id| from_intel && id.family_id() == 6)
+            .map(|id| Intel {
+                model: id.model_id(),
+                stepping: id.stepping_id(),
+            });
         let tsx_flags = features.has_hle() || flags & (TSX_FORCE_ABORT | TSXLDTRK) != 0;
         Facts {
             advertised: features.has_rtm(),
             forced_to_abort: flags & RTM_ALWAYS_ABORT != 0,
-            built_with_tsx: intel && (xeon || tsx_flags || kernel_disabled_tsx()),
-            // SAFETY: CPUID advertises RTM.
-            committed: features.has_rtm() && unsafe { ever_commits() },
+            built_with_tsx: intel.is_some_and(Intel::is_xeon_with_tsx)
+                || (from_intel && (tsx_flags || kernel_disabled_tsx())),
+            committed: false,
+            errata: intel.is_some_and(Intel::has_errata),
+            lacks_tsx_ctrl: intel.is_some_and(Intel::lacks_tsx_ctrl),
+            emulated: name().is_some_and(|name| name.starts_with(EMULATED)),
         }
     }
 
@@ -171,13 +220,12 @@ mod cpu {
     }
 
     /// Tries in several bursts, so that no one disturbance spoils them all.
-    ///
-    /// # Safety
-    ///
-    /// The CPU must advertise RTM.
-    unsafe fn ever_commits() -> bool {
+    pub fn ever_commits() -> bool {
+        if !super::facts().advertised {
+            return false;
+        }
         for _ in 0..4 {
-            // SAFETY: the caller vouches for RTM.
+            // SAFETY: CPUID advertises RTM.
             if (0..256).any(|_| unsafe { instructions::probe() }) {
                 return true;
             }
@@ -197,6 +245,10 @@ mod cpu {
 
     pub fn name() -> Option<String> {
         None
+    }
+
+    pub fn ever_commits() -> bool {
+        false
     }
 }
 

@@ -15,10 +15,12 @@ mod abort;
 pub(crate) mod clock;
 mod detect;
 mod instructions;
+#[cfg(xwarp_x86_64)]
+mod models;
 mod transaction;
 
 pub(crate) use abort::Abort;
 pub use abort::Aborts;
 pub use clock::Spin;
-pub use detect::{Status, cpu_name, status};
+pub use detect::{Status, cpu_name, has_errata, is_emulated, status};
 pub(crate) use transaction::Rtm;

@@ -18,6 +18,12 @@ impl Rtm {
         }
     }
 
+    /// Whether `auto` may choose `htm`: not where TSX has [errata](super::has_errata).
+    #[allow(dead_code)]
+    pub(crate) fn suits_auto(self) -> bool {
+        !super::has_errata()
+    }
+
     /// Runs `body` in a transaction, which commits if it returns true and otherwise aborts with
     /// [`Abort::TooEarly`].
     ///

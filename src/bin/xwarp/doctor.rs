@@ -31,10 +31,12 @@ impl Machine {
     }
 
     pub fn facts(&self) -> table::Facts {
-        let rtm = if self.rtm.is_working() {
-            "works".into()
-        } else {
+        let rtm = if !self.rtm.is_working() {
             format!("not available: {}", self.rtm)
+        } else if rtm::is_emulated() {
+            "emulated".into()
+        } else {
+            "works".into()
         };
         vec![
             ("CPU", self.cpu.clone()),
@@ -47,6 +49,8 @@ impl Machine {
         json!({
             "rtm": self.rtm.is_working(),
             "rtm_status": self.rtm.name(),
+            "rtm_emulated": rtm::is_emulated(),
+            "rtm_errata": rtm::has_errata(),
             "cpu": self.cpu,
             "cpus": self.cpus,
             "version": env!("CARGO_PKG_VERSION"),
@@ -66,6 +70,8 @@ pub fn main(args: &Args) -> Result {
     let mut facts = machine.facts();
     if !machine.rtm.is_working() {
         facts.push(("htm engine", "falls back to share-everything".into()));
+    } else if rtm::has_errata() {
+        facts.push(("warning", "TSX has errata here; auto leaves htm out".into()));
     }
     let advice = advice.replace(". ", ".\n");
     console::print(format_args!("{}\n\n{advice}", table::facts(&facts)))

@@ -10,6 +10,7 @@ fn facts(bits: u8) -> Facts {
         forced_to_abort: bits & 0b0100 != 0,
         built_with_tsx: bits & 0b0010 != 0,
         committed: bits & 0b0001 != 0,
+        ..Facts::default()
     }
 }
 
@@ -39,6 +40,28 @@ fn other_settings_change_nothing() {
         assert_eq!(decide(Some(setting), || facts(0b1011)), Working);
         assert_eq!(decide(Some(setting), || facts(0b0000)), Absent);
     }
+}
+
+#[test]
+fn tsx_on_is_advised_only_where_it_can_work() {
+    let advises_it = |facts: Facts| SwitchedOff.advice_given(|| facts).starts_with("Boot");
+    assert!(advises_it(facts(0b0010)));
+    assert!(!advises_it(facts(0b0110)));
+    assert!(!advises_it(Facts {
+        lacks_tsx_ctrl: true,
+        ..facts(0b0010)
+    }));
+}
+
+#[test]
+fn errata_bring_a_warning_and_no_refusal() {
+    let flawed = || Facts {
+        errata: true,
+        ..facts(0b1011)
+    };
+    assert_eq!(decide(None, flawed), Working);
+    assert!(Working.advice_given(flawed).contains("errata"));
+    assert!(!Working.advice_given(|| facts(0b1011)).contains("errata"));
 }
 
 #[test]
