@@ -206,15 +206,19 @@ mod memory;
 mod model;
 pub mod models;
 pub mod queue;
+mod replicate;
 pub mod rtm;
 mod simulation;
+pub mod stats;
 mod sync;
+mod timeline;
 pub mod topology;
 
 pub use {rand, rand_distr};
 
 pub use crate::engine::{HtmStats, WorkerStats};
 pub use crate::model::{Cause, Context, LpId, LpRng, Model, Time, Timer};
+pub use crate::replicate::replicate;
 #[cfg(feature = "mpi")]
 pub use crate::simulation::cluster;
 pub use crate::simulation::{
@@ -223,6 +227,7 @@ pub use crate::simulation::{
 };
 #[cfg(feature = "serde")]
 pub use crate::simulation::{Persist, SnapshotProblem};
+pub use crate::timeline::Timeline;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

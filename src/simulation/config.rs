@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use super::{Error, Progress, limits};
 use crate::model::Time;
+use crate::timeline::Timeline;
 
 /// A way to run a model. All give the same result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -97,6 +98,7 @@ pub struct Config {
     pub(super) require_rtm: bool,
     pub(super) throttle: bool,
     pub(super) on_progress: Option<ProgressCallback>,
+    pub(super) timeline: Option<Timeline>,
     pub(super) jitter: Option<u64>,
 }
 
@@ -113,6 +115,7 @@ impl Config {
             require_rtm: false,
             throttle: true,
             on_progress: None,
+            timeline: None,
             jitter: None,
         }
     }
@@ -182,6 +185,14 @@ impl Config {
     pub fn on_progress(self, callback: impl Fn(Progress) + Send + Sync + 'static) -> Self {
         Self {
             on_progress: Some(Arc::new(callback)),
+            ..self
+        }
+    }
+
+    /// Records in `timeline` what each worker does when.
+    pub fn timeline(self, timeline: &Timeline) -> Self {
+        Self {
+            timeline: Some(timeline.clone()),
             ..self
         }
     }

@@ -18,6 +18,7 @@ use crate::engine::{
 };
 use crate::model::{Key, Model, Rules, panics};
 use crate::rtm::Rtm;
+use crate::{replicate, timeline};
 
 /// However low `max_pending` is, one handler may send this many events. The excess is then reported
 /// as one of population, and no event is lost.
@@ -60,8 +61,12 @@ pub(super) fn run<M: Model>(
     if let Some(failure) = &sim.failure {
         return Err(failure.clone());
     }
-    let threads = config.validate()?;
+    let budget = replicate::budget();
+    let threads = config.validate()?.min(budget.unwrap_or(usize::MAX));
+    let _recording = timeline::run(config.timeline.as_ref());
+    let insists = config.require_rtm && config.engine == Engine::Htm;
     let engine = match venue {
+        Venue::Local if budget == Some(1) && !insists => Engine::Sequential,
         Venue::Local => config.engine,
         Venue::Serial(_) => Engine::Sequential,
         Venue::Cluster(_) => Engine::TimeWarp,
@@ -244,7 +249,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             limit,
             ceiling: self.population.ceiling(),
             threads: self.report.threads,
-            pin: self.config.pin,
+            pin: self.config.pin && replicate::budget().is_none(),
             jitter: self.config.jitter,
             ledger: &self.ledger,
         };
@@ -255,6 +260,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         let pilot = self.pilot.as_mut().filter(|_| !finishing);
         let mut slice = pilot.and_then(|pilot| pilot.slice.as_mut());
         let mut watch = |pulse: Pulse| -> Option<Duration> {
+            timeline::gvt(pulse.time);
             let wait = watch.look(pulse.time, committed + pulse.events);
             self.short_of_memory |=
                 self.sim.drain.look() && self.sim.drain.shortage(for_queues).is_some();
@@ -270,6 +276,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
                 .as_mut()
                 .map_or(Some(wait), |slice| Some(wait.min(slice.left(pulse)?)))
         };
+        let recording = (engine == Engine::Sequential).then(|| timeline::current().worker(0));
         let outcome = panics::contain(|| match (engine, &self.venue, self.hardware) {
             (_, Venue::Serial(run), _) => Ok(run(&job, world, &mut watch)),
             (_, Venue::Cluster(ranks), _) => time_warp::run(&job, world, &mut watch, Some(*ranks)),
@@ -282,14 +289,17 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             (Engine::Sequential, ..) => Ok(sequential::run(&job, world, &mut watch)),
             (Engine::Htm | Engine::Auto, ..) => unreachable!("another engine has been chosen"),
         });
+        drop(recording);
         match outcome.map_err(Failure::Panic).and_then(|outcome| outcome) {
-            Ok(outcome) => self.account(engine, &outcome, started.elapsed()),
+            Ok(outcome) => self.account(engine, &outcome, started),
             Err(failure) => self.standing.failure = Some(failure.into()),
         }
     }
 
-    fn account(&mut self, engine: Engine, outcome: &Outcome, wall: Duration) {
+    fn account(&mut self, engine: Engine, outcome: &Outcome, started: Instant) {
+        let wall = started.elapsed();
         let committed = self.report.add(engine, outcome, wall);
+        timeline::leg(engine.name(), outcome.workers.len(), started, committed);
         match &mut self.pilot {
             Some(pilot) => pilot.learn(committed, outcome, wall, self.sim.world.size()),
             None if outcome.futile => {
@@ -322,6 +332,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             sim.interrupt.clear();
         }
         let wall = self.watch.wall();
+        timeline::gvt(sim.now());
         if let Err(message) =
             panics::contain(|| self.watch.report(sim.now(), self.report.committed))
         {

@@ -114,7 +114,7 @@ impl Crew {
             .then(core_affinity::get_core_ids)
             .flatten()
             .unwrap_or_default();
-        let (work, seed) = (&work, job.jitter);
+        let (work, seed, run) = (&work, job.jitter, &crate::timeline::current());
         // It opens when all workers are in place. One that went ahead would spin on a core that the
         // others, and this thread, need in order to get there.
         let (gate, cpus) = (&RwLock::new(()), &Cpus::new());
@@ -136,6 +136,7 @@ impl Crew {
                         cpus.release();
                         core.map(core_affinity::set_for_current);
                         jitter::start(seed, index);
+                        let _recording = run.worker(index);
                         panics::contain(|| work(share)).inspect_err(|_| self.fail())
                     })
             };

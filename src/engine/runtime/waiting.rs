@@ -66,7 +66,9 @@ impl Waiter {
     #[inline]
     pub(in crate::engine) fn done(&mut self) {
         if let Some((since, _)) = self.since.take() {
-            self.total += since.elapsed();
+            let now = Instant::now();
+            self.total += now - since;
+            crate::timeline::waited(since, now);
         }
     }
 
