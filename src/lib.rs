@@ -222,8 +222,8 @@ pub use crate::replicate::replicate;
 #[cfg(feature = "mpi")]
 pub use crate::simulation::cluster;
 pub use crate::simulation::{
-    Config, Engine, Error, Fallback, InterruptHandle, Phase, Progress, Report, Simulation,
-    StopReason, limits,
+    Analysis, Config, Engine, Error, Fallback, InterruptHandle, Load, Phase, Progress, Report,
+    Simulation, StopReason, limits,
 };
 #[cfg(feature = "serde")]
 pub use crate::simulation::{Persist, SnapshotProblem};

@@ -23,7 +23,7 @@ impl<M: Model<State: PartialEq, Event: PartialEq, Output: PartialEq>> Simulation
             self,
             config,
             Some(&mut |_, _, _| {}),
-            Venue::Serial(run_twice),
+            Venue::Serial(&run_twice),
         )
     }
 }

@@ -39,14 +39,15 @@ pub(super) trait Ranks<E>: Network<E> {
 }
 
 /// An engine that runs on the caller's thread.
-pub(super) type Serial<M> = fn(&Job<'_, '_, M>, &mut World<M>, engine::Watch<'_>) -> Outcome;
+pub(super) type Serial<'a, M> =
+    &'a dyn Fn(&Job<'_, '_, M>, &mut World<M>, engine::Watch<'_>) -> Outcome;
 
 /// Where the legs run.
 pub(super) enum Venue<'a, M: Model> {
     /// In this process, on the configured engine.
     Local,
     /// On this stand-in for `sequential`.
-    Serial(Serial<M>),
+    Serial(Serial<'a, M>),
     /// On `time-warp`, across ranks.
     #[cfg_attr(not(feature = "mpi"), expect(dead_code))]
     Cluster(&'a dyn Ranks<M::Event>),

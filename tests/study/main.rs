@@ -1,5 +1,6 @@
 //! What a study needs beyond a run: statistics, replications, the analysis and the timeline.
 
+mod analysis;
 mod model;
 mod replicate;
 mod stats;

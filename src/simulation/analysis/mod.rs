@@ -1,0 +1,143 @@
+//! Will a model go faster on more cores, and if not, why?
+
+mod in_flight;
+mod stopwatch;
+mod text;
+mod tracer;
+mod windows;
+
+use std::cell::RefCell;
+use std::time::Duration;
+
+use self::tracer::Tracer;
+use super::driver::{self, Venue};
+use super::{Config, Error, Report, Simulation};
+use crate::engine::{Job, Watch, World, sequential};
+use crate::model::{LpId, Model, Time};
+
+/// What limits the speedup of a model, from [`Simulation::analyze`]. It prints as a short report
+/// that ends in [advice](Self::advice).
+///
+/// The counts depend on the model and the seed alone. The times are measured, and vary a little.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Analysis {
+    /// The report of the run. Its `wall` includes the work of the analysis.
+    pub report: Report,
+    /// The events of the run.
+    pub events: u64,
+    /// The events in the longest chain among them, in which each was sent by the one before or
+    /// follows it on one LP. No engine can run two events of a chain at once.
+    pub critical_path: u64,
+    /// The mean time that the handler takes for an event.
+    pub event_time: Duration,
+    /// The lookahead that the model declares.
+    pub lookahead: Time,
+    /// The mean number of events in a window of that length, which can all run without speculation.
+    /// It is `None` without lookahead.
+    pub events_per_lookahead: Option<f64>,
+    /// The greatest lookahead that the model could have declared so far: [`Report::least_delay`].
+    pub least_delay: Option<Time>,
+    /// About how many events a window of that length holds, unless it is 0.
+    pub events_per_least_delay: Option<f64>,
+    /// The five LPs that took the most time, the busiest first, or all that ran if they are fewer.
+    pub busiest: Vec<Load>,
+    /// The seconds in all handlers.
+    work: f64,
+    /// The seconds in the chain that took the longest.
+    span: f64,
+}
+
+/// The part that one LP had in an [`Analysis`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Load {
+    /// The LP.
+    pub lp: LpId,
+    /// The events that it ran.
+    pub events: u64,
+    /// Its share of the time in handlers, from 0 to 1.
+    pub share: f64,
+}
+
+impl Analysis {
+    /// `events / critical_path`: how many events can run at once, on average. It is 1 if none ran.
+    pub fn parallelism(&self) -> f64 {
+        self.events.max(1) as f64 / self.critical_path.max(1) as f64
+    }
+
+    /// A speedup over `sequential` that no engine passes on this run with so many workers, caches
+    /// aside, however it speculates and wherever it places or moves the LPs. It leaves out what
+    /// engines themselves cost, so real speedups are lower.
+    ///
+    /// It is the least of `workers` and the parallelism, with events weighed by their time where
+    /// that clearly differs from their count.
+    pub fn speedup_bound(&self, workers: usize) -> f64 {
+        self.ceiling().min(workers as f64)
+    }
+
+    /// The speedup with any number of workers.
+    ///
+    /// Counting is blind to what events cost, but timing makes chains too long: the longest picks
+    /// up every interrupt that it can. So the time may always raise the figure, but lowers it only
+    /// by what interrupts cannot explain.
+    fn ceiling(&self) -> f64 {
+        /// A thousand interrupts a second, of up to 20 microseconds each.
+        const INTERRUPTED_SHARE: f64 = 0.02;
+        /// The seconds that a short run may lose to page faults and cold caches.
+        const COLD_START: f64 = 1e-3;
+
+        let certain_span = self.span - INTERRUPTED_SHARE * self.work - COLD_START;
+        // `max` and `min` pass over the NaN of a run without events.
+        let hopeful = self.parallelism().max(self.work / self.span);
+        hopeful.min(self.work / certain_span.max(0.0))
+    }
+}
+
+impl<M: Model> Simulation<M> {
+    /// Runs the simulation on as `sequential` does, whatever the engine in `config`, and measures
+    /// what would limit its speedup. What the model emits is dropped.
+    ///
+    /// ```
+    /// use xwarp::models::{Phold, PholdParams};
+    /// use xwarp::{Config, Simulation};
+    ///
+    /// let mut sim = Simulation::new(Phold::new(PholdParams::default())?, 1)?;
+    /// let analysis = sim.analyze(&Config::new().until(10.0))?;
+    /// assert!(analysis.parallelism() > 100.0);
+    /// println!("{analysis}");
+    /// # Ok::<(), xwarp::Error>(())
+    /// ```
+    ///
+    /// Only the events of this call count, so a run before it can serve as a warm-up. The memory
+    /// that it takes grows with the LPs and the pending events, and not with the length of the run.
+    ///
+    /// # Errors
+    ///
+    /// As for [`run`](Self::run).
+    pub fn analyze(&mut self, config: &Config) -> Result<Analysis, Error> {
+        let tracer = RefCell::new(Tracer::default());
+        let leg = |job: &Job<'_, '_, M>, world: &mut World<M>, watch: Watch<'_>| {
+            let tracer = &mut *tracer.borrow_mut();
+            tracer.prepare(job.rules.lp_count, job.rules.lookahead);
+            sequential::run_each(job, world, watch, |executor, lp, event| {
+                let started = stopwatch::now();
+                let ran = executor.execute_at::<Tracer>(lp, event.to, event.key, &event.payload);
+                if ran {
+                    let chain = tracer.ran(event.key, event.to, started);
+                    tracer.count_windows(event.key.time(), executor.effects.least_delay);
+                    // What an LP sends to itself follows the sender on that LP in any case.
+                    for sent in executor.sends.iter().filter(|sent| sent.to != event.to) {
+                        tracer.sent(sent.key, sent.to, chain);
+                    }
+                }
+                ran
+            })
+        };
+        let report = driver::run(self, config, None, Venue::Serial(&leg))?;
+        Ok(tracer.into_inner().conclude(report, self.rules.lookahead))
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,107 @@
+//! Times handlers, without the time in which the system ran something else.
+
+use std::time::Duration;
+
+pub(super) use crate::rtm::clock::ticks as now;
+use crate::rtm::clock::ticks_per_second;
+
+/// The system is asked about a handler that took longer. That costs it under 1%, and another
+/// process seldom has the CPU for less.
+const SUSPECT: Duration = Duration::from_micros(100);
+
+pub(super) struct Stopwatch {
+    suspect: u64,
+    /// The ticks that reading the clock adds to each time.
+    overhead: u64,
+    last_look: Option<Usage>,
+}
+
+impl Default for Stopwatch {
+    fn default() -> Self {
+        let nothing = |_| {
+            let started = now();
+            now().saturating_sub(started)
+        };
+        // A mean, as the counter may move in coarse steps, and the least of several, which nothing
+        // interrupted.
+        let mean = |_| (0..32).map(nothing).sum::<u64>() / 32;
+        Self {
+            suspect: to_ticks(SUSPECT),
+            overhead: (0..4).map(mean).min().unwrap_or(0),
+            last_look: Usage::read(),
+        }
+    }
+}
+
+impl Stopwatch {
+    /// The ticks since `started`.
+    #[inline(always)]
+    pub(super) fn stop(&mut self, started: u64) -> u64 {
+        let ticks = now().saturating_sub(started);
+        if ticks < self.suspect {
+            ticks
+        } else {
+            ticks.saturating_sub(self.lost()).max(self.overhead)
+        }
+    }
+
+    /// The ticks for which this thread has been kept off the CPU since the last look. If it has
+    /// blocked, as a handler that reads a file may, that time is its own.
+    #[cold]
+    fn lost(&mut self) -> u64 {
+        let now = Usage::read();
+        match (std::mem::replace(&mut self.last_look, now), now) {
+            (Some(before), Some(now)) if before.blockings == now.blockings => {
+                let wall = now.ticks.saturating_sub(before.ticks);
+                wall.saturating_sub(to_ticks(now.cpu.saturating_sub(before.cpu)))
+            }
+            _ => 0,
+        }
+    }
+
+    /// The mean of so many times, without the reading of the clock.
+    pub(super) fn mean(&self, ticks: u64, count: u64) -> Duration {
+        let ticks = ticks.saturating_sub(count * self.overhead);
+        Duration::from_secs_f64(to_seconds(ticks) / count.max(1) as f64)
+    }
+}
+
+fn to_ticks(length: Duration) -> u64 {
+    (length.as_secs_f64() * ticks_per_second()) as u64
+}
+
+pub(super) fn to_seconds(ticks: u64) -> f64 {
+    ticks as f64 / ticks_per_second()
+}
+
+/// What this thread has had of the CPU.
+#[derive(Clone, Copy)]
+struct Usage {
+    ticks: u64,
+    cpu: Duration,
+    blockings: std::ffi::c_long,
+}
+
+impl Usage {
+    #[cfg(all(target_os = "linux", not(miri)))]
+    fn read() -> Option<Self> {
+        // SAFETY: both structures hold only integers, so zeros are valid for them, and each call
+        // writes only to the one that it is given.
+        let (cpu, usage) = unsafe {
+            let (mut cpu, mut usage) = std::mem::zeroed();
+            (libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut cpu) == 0
+                && libc::getrusage(libc::RUSAGE_THREAD, &mut usage) == 0)
+                .then_some((cpu, usage))
+        }?;
+        Some(Self {
+            ticks: now(),
+            cpu: Duration::new(cpu.tv_sec as u64, cpu.tv_nsec as u32),
+            blockings: usage.ru_nvcsw,
+        })
+    }
+
+    #[cfg(not(all(target_os = "linux", not(miri))))]
+    fn read() -> Option<Self> {
+        None
+    }
+}

@@ -1,0 +1,185 @@
+//! `analyze`, on models whose answer is known.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use xwarp::rand::Rng;
+use xwarp::rtm::Spin;
+use xwarp::{Analysis, Config, Engine, Error, StopReason};
+
+use crate::model::{START, Script};
+
+fn analyze(model: &Script, until: f64) -> Analysis {
+    model.start(1).analyze(&Config::new().until(until)).unwrap()
+}
+
+/// Each of the first `tokens` LPs starts a token, which moves `stride` LPs on in each unit of time.
+fn ring(lps: usize, tokens: usize, stride: usize, lookahead: f64) -> Script {
+    Script::new(lps, lookahead, move |_, event, cx| match event {
+        START if cx.me() >= tokens => {}
+        START => cx.send(cx.me(), 0.0, 0),
+        _ => cx.send((cx.me() + stride) % lps, 1.0, 0),
+    })
+}
+
+#[test]
+fn one_token_is_one_chain_however_many_lps_it_visits() {
+    let analysis = analyze(&ring(64, 1, 1, 1.0), 1000.0);
+    assert_eq!((analysis.events, analysis.critical_path), (1000, 1000));
+    assert_eq!(analysis.parallelism(), 1.0);
+    assert_eq!(analysis.speedup_bound(1024), 1.0);
+    let text = analysis.to_string();
+    assert!(text.contains("critical path   1000\n"), "{text}");
+    assert!(text.ends_with("xwarp::replicate."), "{text}");
+}
+
+#[test]
+fn lps_that_never_meet_are_as_parallel_as_they_are_many() {
+    let analysis = analyze(&ring(16, 16, 0, 0.0), 20.0);
+    assert_eq!((analysis.events, analysis.critical_path), (320, 20));
+    assert_eq!([2, 16].map(|n| analysis.speedup_bound(n)), [2.0, 16.0]);
+    assert!(analysis.speedup_bound(1024) < 16.001);
+    assert_eq!(analysis.least_delay, None);
+    assert_eq!(analysis.events_per_least_delay, None);
+    assert!(analysis.advice().contains("No LP has sent to another"));
+}
+
+#[test]
+fn windows_hold_the_events_within_a_lookahead() {
+    let analysis = analyze(&ring(4096, 4096, 1, 0.0), 10.0);
+    assert_eq!(analysis.parallelism(), 4096.0);
+    assert_eq!(analysis.events_per_lookahead, None);
+    assert_eq!(analysis.least_delay, Some(1.0));
+    assert_eq!(analysis.events_per_least_delay, Some(4096.0));
+
+    let analysis = analyze(&ring(4096, 4096, 1, 1.0), 10.0);
+    assert_eq!(analysis.events_per_lookahead, Some(4096.0));
+    assert_eq!(
+        analyze(&ring(3, 3, 0, 5.0), 20.0).events_per_lookahead,
+        Some(15.0)
+    );
+}
+
+/// LP 0 takes as long for an event as the other nine together, and all have as many events.
+#[test]
+fn a_slow_lp_sets_the_bound_and_is_named() {
+    let [slow, quick] = [90, 10].map(|micros| Spin::new(Duration::from_micros(micros)));
+    let model = Script::new(10, 0.0, move |_, _, cx| {
+        if cx.me() == 0 { slow } else { quick }.run();
+        cx.send(cx.me(), 1.0, 0);
+    });
+    let analysis = analyze(&model, 1001.0);
+    assert_eq!(analysis.parallelism(), 10.0);
+    let busiest = analysis.busiest[0];
+    assert_eq!(
+        (busiest.lp, busiest.events, analysis.busiest.len()),
+        (0, 1000, 5)
+    );
+    assert!((0.35..0.65).contains(&busiest.share), "{analysis}");
+    assert!(
+        (1.5..3.2).contains(&analysis.speedup_bound(64)),
+        "{analysis}"
+    );
+    assert!(
+        (14..36).contains(&analysis.event_time.as_micros()),
+        "{analysis}"
+    );
+    assert!(analysis.advice().contains("LP 0 takes"), "{analysis}");
+}
+
+/// LP 0 has nine events in ten, but they are empty, and the time goes to the others.
+#[test]
+fn many_cheap_events_on_one_lp_do_not_lower_the_bound() {
+    let work = Spin::new(Duration::from_micros(80));
+    let model = Script::new(9, 0.0, move |_, _, cx| match cx.me() {
+        0 => cx.send(0, 1.0, 0),
+        me => {
+            work.run();
+            cx.send(me, 72.0, 0);
+        }
+    });
+    let analysis = analyze(&model, 7200.5);
+    assert_eq!((analysis.events, analysis.critical_path), (8000, 7200));
+    assert!(
+        (3.0..=9.0).contains(&analysis.speedup_bound(64)),
+        "{analysis}"
+    );
+}
+
+#[test]
+fn a_handler_that_blocks_is_timed_in_full() {
+    let nap = Duration::from_millis(1);
+    let model = Script::scatter(2, 0.0, move || std::thread::sleep(nap));
+    assert!(analyze(&model, 10.0).event_time > nap.mul_f64(0.9));
+}
+
+/// The model logs who sent each event, and the longest chain is worked out from the whole log.
+/// Events multiply, so the run takes several legs. Some have no delay, and timers are cancelled.
+#[test]
+fn the_critical_path_is_that_of_the_whole_graph() {
+    const LPS: usize = 3000;
+    const WARM_UP: f64 = 3.0;
+    let log = Arc::new(Mutex::new(Vec::new()));
+    let logged = log.clone();
+    let model = Script::new(LPS, 0.0, move |_, cause, cx| {
+        let mut log = logged.lock().unwrap();
+        let number = log.len() as u32;
+        log.push((cx.now(), cx.me(), cause));
+        let timer = cx.schedule(0.5, number);
+        if cx.rng().random_bool(0.8) {
+            cx.cancel(timer);
+        }
+        let (to, delay) = (cx.rng().random_range(0..LPS), cx.rng().random_range(0..4));
+        cx.send(to, delay.into(), number);
+    });
+    let (mut sim, config) = (model.start(1), Config::new());
+    let warm_up = sim.run(&config.clone().until(WARM_UP).engine(Engine::Sequential));
+    let skipped = LPS + warm_up.unwrap().committed as usize;
+    let analysis = sim.analyze(&config.until(20.0)).unwrap();
+
+    let (mut of_event, mut of_lp) = (HashMap::new(), [0; LPS]);
+    for (number, &(time, lp, cause)) in (0..).zip(&*log.lock().unwrap()).skip(skipped) {
+        assert!(time >= WARM_UP);
+        of_lp[lp] = 1 + of_lp[lp].max(of_event.get(&cause).copied().unwrap_or(0));
+        of_event.insert(number, of_lp[lp]);
+    }
+    assert!(analysis.events > 200_000, "{}", analysis.events);
+    assert_eq!(analysis.events, of_event.len() as u64);
+    assert_eq!(Some(analysis.critical_path), of_lp.into_iter().max());
+}
+
+#[test]
+fn it_runs_on_as_any_engine_does() {
+    let model = Script::scatter(32, 1.0, || ());
+    let [mut analyzed, mut plain] = [model.start(7), model.start(7)];
+    let config = Config::new().engine(Engine::TimeWarp).threads(2);
+    let analysis = analyzed.analyze(&config.clone().until(20.0)).unwrap();
+    assert_eq!(analysis.report.engine, Engine::Sequential);
+    assert_eq!(analysis.report.stop_reason, StopReason::Until);
+    for sim in [&mut analyzed, &mut plain] {
+        sim.run(&config.clone().until(40.0)).unwrap();
+    }
+    assert!(analyzed.states().eq(plain.states()));
+}
+
+#[test]
+fn a_run_without_events_or_with_a_fault_says_so() {
+    let analysis = analyze(&ring(4, 0, 1, 0.0), 10.0);
+    assert_eq!((analysis.events, analysis.critical_path), (0, 0));
+    assert_eq!(
+        (analysis.parallelism(), analysis.speedup_bound(8)),
+        (1.0, 1.0)
+    );
+    let text = analysis.to_string();
+    assert!(
+        text.contains("No event ran") && !text.contains("NaN"),
+        "{text}"
+    );
+
+    let result = ring(4, 1, 1, 2.0).start(1).analyze(&Config::new());
+    assert!(
+        matches!(result, Err(Error::Fault { lp: 0, .. })),
+        "{result:?}"
+    );
+}
