@@ -124,11 +124,11 @@ impl<M: Model> Simulation<M> {
                 let started = stopwatch::now();
                 let ran = executor.execute_at::<Tracer>(lp, event.to, event.key, &event.payload);
                 if ran {
-                    let chain = tracer.ran(event.key, event.to, started);
+                    tracer.ran(event.key, event.to, started);
                     tracer.count_windows(event.key.time(), executor.effects.least_delay);
                     // What an LP sends to itself follows the sender on that LP in any case.
                     for sent in executor.sends.iter().filter(|sent| sent.to != event.to) {
-                        tracer.sent(sent.key, sent.to, chain);
+                        tracer.sent(sent.key, sent.to);
                     }
                 }
                 ran

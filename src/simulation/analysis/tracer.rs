@@ -8,10 +8,14 @@ use super::in_flight::InFlight;
 use super::stopwatch::{Stopwatch, to_seconds};
 use super::windows::Windows;
 use super::{Analysis, Load};
+use crate::memory::prefetch;
 use crate::model::{Key, Time};
 use crate::simulation::Report;
 
 const BUSIEST: usize = 5;
+/// Steps are followed in batches, by which time what they need has been fetched from memory. So
+/// many fit in the first-level cache.
+const BATCH: usize = 128;
 
 /// An amount of work. For the longest chain, the two may come from different chains.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -44,8 +48,17 @@ struct LpTrace {
     own: Length,
 }
 
+enum Step {
+    Ran { ticks: u64 },
+    Sent,
+}
+
 #[derive(Default)]
 pub(super) struct Tracer {
+    /// The steps still to follow, each with its event's name, or 0 for an LP's own event, and LP.
+    notes: Vec<(u64, u32, Step)>,
+    /// The longest chain that ends in the last event that has been followed.
+    latest: Length,
     lps: Vec<LpTrace>,
     /// The chains that end in the senders of events from one LP to another. Those that were sent
     /// before the analysis have none.
@@ -72,28 +85,46 @@ impl Tracer {
         first.wrapping_add(event.sender().into()).max(1)
     }
 
-    /// Notes an event that has just run on `lp`. Returns the longest chain that ends in it.
+    /// Notes an event that has just run on `lp`.
     #[inline]
-    pub(super) fn ran(&mut self, event: Key, lp: u32, started: u64) -> Length {
+    pub(super) fn ran(&mut self, event: Key, lp: u32, started: u64) {
         let ticks = self.stopwatch.stop(started);
         let from_another_lp = event.sender() != lp && (event.sender() as usize) < self.lps.len();
-        let cause = from_another_lp
-            .then(|| self.in_flight.remove(self.name(event)))
-            .flatten();
-        let trace = &mut self.lps[lp as usize];
-        trace.chain = trace.chain.max(cause.unwrap_or_default());
-        trace.chain.add_event(ticks);
-        trace.own.add_event(ticks);
-        trace.chain
+        let name = if from_another_lp { self.name(event) } else { 0 };
+        self.note(name, lp, Step::Ran { ticks });
     }
 
-    /// Notes that the last event of `chain` has sent `event` to another LP, `to`.
+    /// Notes that the event which has just run has sent `event` to another LP, `to`.
     #[inline]
-    pub(super) fn sent(&mut self, event: Key, to: u32, chain: Length) {
-        // Chains only grow, so one that is no longer than the receiver's will never matter.
-        let known = self.lps[to as usize].chain;
-        if known.max(chain) != known {
-            self.in_flight.insert(self.name(event), chain);
+    pub(super) fn sent(&mut self, event: Key, to: u32) {
+        self.note(self.name(event), to, Step::Sent);
+    }
+
+    #[inline]
+    fn note(&mut self, name: u64, lp: u32, step: Step) {
+        prefetch(self.lps.as_ptr().wrapping_add(lp as usize));
+        self.in_flight.prefetch(name);
+        self.notes.push((name, lp, step));
+        if self.notes.len() == BATCH {
+            self.catch_up();
+        }
+    }
+
+    fn catch_up(&mut self) {
+        for (name, lp, step) in self.notes.drain(..) {
+            let trace = &mut self.lps[lp as usize];
+            match step {
+                Step::Ran { ticks } => {
+                    let cause = (name != 0).then(|| self.in_flight.remove(name)).flatten();
+                    trace.chain = trace.chain.max(cause.unwrap_or_default());
+                    trace.chain.add_event(ticks);
+                    trace.own.add_event(ticks);
+                    self.latest = trace.chain;
+                }
+                // Chains only grow, so one that is no longer than the receiver's will never matter.
+                Step::Sent if trace.chain.max(self.latest) == trace.chain => {}
+                Step::Sent => self.in_flight.insert(name, self.latest),
+            }
         }
     }
 
@@ -103,7 +134,8 @@ impl Tracer {
         self.possible.count(time, least_delay);
     }
 
-    pub(super) fn conclude(self, report: Report, lookahead: Time) -> Analysis {
+    pub(super) fn conclude(mut self, report: Report, lookahead: Time) -> Analysis {
+        self.catch_up();
         let (mut critical, mut ticks) = (Length::default(), 0);
         let mut busiest: Vec<(usize, Length)> = Vec::new();
         for (lp, trace) in self.lps.iter().enumerate() {

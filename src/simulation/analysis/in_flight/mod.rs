@@ -5,6 +5,7 @@
 //! linearly, and closes the gap that a removal leaves.
 
 use super::tracer::Length;
+use crate::memory::prefetch;
 
 /// Each grows by itself, so that the old and the new table of only one exist at once.
 const SHARD_BITS: u32 = 4;
@@ -30,6 +31,15 @@ impl InFlight {
     pub(super) fn remove(&mut self, name: u64) -> Option<Length> {
         let (shard, hash) = self.shard(name);
         shard.remove(hash)
+    }
+
+    /// Fetches the two cache lines that an insertion or a removal most likely needs.
+    #[inline]
+    pub(super) fn prefetch(&mut self, name: u64) {
+        let (shard, hash) = self.shard(name);
+        let home = shard.slots.as_ptr().wrapping_add(shard.home(hash));
+        prefetch(home);
+        prefetch(home.wrapping_byte_add(64));
     }
 
     /// The hash is one to one, so it can stand for the name, and is 0 only for 0.
