@@ -3,13 +3,17 @@
 use xwarp::{Fallback, Time};
 
 use super::plan::Comparison;
-use super::row::Row;
-use super::trial::{Contender, Finish};
+use super::row::{Row, Steal};
+use super::steal::{TOLERATED, Ticks};
+use super::trial::{Contender, Finish, Trial};
 use crate::failure::{Failure, Result};
 use crate::units;
 
 /// However slow the calibration was, a run has about this many events.
 const FEWEST_EVENTS: f64 = 100.0;
+/// For one pair. They outlast a burst of steal, and a long spell only makes `bench` so many times
+/// slower.
+const TRIES: u32 = 4;
 
 pub enum Measured {
     Row(Row),
@@ -17,39 +21,61 @@ pub enum Measured {
     FellBack(Fallback),
 }
 
-pub fn measure(comparison: &Comparison, contender: Contender, repeats: u16) -> Result<Measured> {
+/// `ticks` reads the steal. A pair that lost too much is run again, and the best try counts.
+pub fn measure(
+    comparison: &Comparison,
+    contender: Contender,
+    repeats: u16,
+    ticks: &dyn Fn() -> Ticks,
+) -> Result<Measured> {
     let until = calibrate(comparison, contender)?;
-    let mut pairs = Vec::new();
+    let (mut pairs, mut steal) = (Vec::new(), Steal::default());
     for _ in 0..repeats {
-        let reference = comparison
-            .model
-            .run(Contender::SEQUENTIAL, Finish::Until(until))?;
-        let trial = comparison.model.run(contender, Finish::Until(until))?;
-        if (trial.digest, trial.committed) != (reference.digest, reference.committed) {
-            let [got, expected] = [trial, reference].map(|run| {
-                format!(
-                    "digest {} after {} events",
-                    units::digest(run.digest),
-                    run.committed
-                )
-            });
-            return Err(Failure::Run(format!(
-                "{}, until {until}: {contender} gave {got}, but sequential gave {expected}; \
-                 this is a bug in xwarp",
-                comparison.case
-            )));
+        let mut best = (f64::INFINITY, Default::default());
+        for attempt in 0..TRIES {
+            let before = ticks();
+            let pair = run_pair(comparison, contender, until)?;
+            let stolen = ticks().stolen_since(before);
+            if let Some(reason) = pair.1.fallback {
+                return Ok(Measured::FellBack(reason));
+            }
+            steal.repeated += u32::from(attempt > 0);
+            if stolen < best.0 {
+                best = (stolen, pair);
+            }
+            if stolen <= TOLERATED {
+                break;
+            }
         }
-        if let Some(reason) = trial.fallback {
-            return Ok(Measured::FellBack(reason));
-        }
-        pairs.push((reference, trial));
+        steal.disturbed += u32::from(best.0 > TOLERATED);
+        steal.worst = steal.worst.max(best.0);
+        pairs.push(best.1);
     }
-    Ok(Measured::Row(Row::new(
-        comparison.case,
-        contender,
-        until,
-        &pairs,
-    )))
+    Ok(Measured::Row(Row {
+        steal,
+        ..Row::new(comparison.case, contender, until, &pairs)
+    }))
+}
+
+/// A run of `sequential` and then one of the contender, which must give the same result.
+fn run_pair(comparison: &Comparison, contender: Contender, until: Time) -> Result<(Trial, Trial)> {
+    let run = |contender| comparison.model.run(contender, Finish::Until(until));
+    let (reference, trial) = (run(Contender::SEQUENTIAL)?, run(contender)?);
+    if (trial.digest, trial.committed) != (reference.digest, reference.committed) {
+        let [got, expected] = [trial, reference].map(|run| {
+            format!(
+                "digest {} after {} events",
+                units::digest(run.digest),
+                run.committed
+            )
+        });
+        return Err(Failure::Run(format!(
+            "{}, until {until}: {contender} gave {got}, but sequential gave {expected}; \
+             this is a bug in xwarp",
+            comparison.case
+        )));
+    }
+    Ok((reference, trial))
 }
 
 /// The end time at which a pair takes twice the run length. It also warms both engines up.

@@ -6,6 +6,7 @@ mod plan;
 mod plot;
 mod records;
 mod row;
+mod steal;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -18,6 +19,7 @@ use xwarp::Engine;
 use self::measure::{Measured, measure};
 use self::plan::Plan;
 use self::row::Results;
+use self::steal::Ticks;
 use crate::doctor::Machine;
 use crate::failure::{Failure, Result};
 use crate::{console, files};
@@ -93,7 +95,7 @@ pub fn main(args: &Args) -> Result {
     }
     show(text::head(&machine, &plan))?;
     let results = carry_out(&plan, machine, show)?;
-    show(text::FOOT.into())?;
+    show(text::foot(&results.rows))?;
     documents
         .iter()
         .try_for_each(|(path, render)| deliver(path.as_deref(), &render(&results)))
@@ -116,8 +118,13 @@ fn carry_out(plan: &Plan, machine: Machine, show: impl Fn(String) -> Result) -> 
         let first = results.rows.len();
         for &contender in &comparison.contenders {
             bar.set_message(format!("{}: {contender}", comparison.case));
-            match measure(comparison, contender, plan.repeats)? {
-                Measured::Row(row) => results.rows.push(row),
+            match measure(comparison, contender, plan.repeats, &Ticks::now)? {
+                Measured::Row(row) => {
+                    if let Some(warning) = text::disturbance(&row) {
+                        bar.suspend(|| console::note(&warning));
+                    }
+                    results.rows.push(row);
+                }
                 Measured::FellBack(reason) => bar.suspend(|| {
                     let (case, htm) = (comparison.case, Engine::Htm);
                     console::note(&format!("{case} has no {htm} row, because {reason}"));

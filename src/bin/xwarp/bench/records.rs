@@ -6,22 +6,31 @@ use super::row::{Results, Row};
 use crate::report::by_cause;
 use crate::units;
 
+/// Columns are added at the end, so that the others keep their places from release to release.
+const LAST_COLUMNS: [&str; 5] = [
+    "rtm_emulated",
+    "rtm_errata",
+    "steal",
+    "repeated_pairs",
+    "disturbed_pairs",
+];
+
 pub fn json(results: &Results) -> String {
     let mut object = setting(results);
     object["rows"] = results.rows.iter().map(record).collect();
     format!("{object:#}")
 }
 
-/// Each line ends with the setting, so that files from several machines can be joined.
+/// Each line holds the setting, so that files from several machines can be joined.
 pub fn csv(results: &Results) -> String {
     let setting = setting(results);
     let mut lines = Vec::new();
     for record in results.rows.iter().map(record) {
-        let fields = [&record, &setting]
-            .into_iter()
-            .filter_map(Value::as_object)
-            .flatten();
+        let objects = [&record, &setting].into_iter().filter_map(Value::as_object);
+        let mut fields: Vec<_> = objects.flatten().collect();
+        fields.sort_by_key(|(name, _)| LAST_COLUMNS.iter().position(|last| last == name));
         let (names, cells): (Vec<_>, Vec<_>) = fields
+            .into_iter()
             .map(|(name, value)| (name.as_str(), cell(value)))
             .unzip();
         if lines.is_empty() {
@@ -66,6 +75,9 @@ fn record(row: &Row) -> Value {
         "until": row.until,
         "committed": row.events,
         "digest": units::digest(row.digest),
+        "steal": row.steal.worst,
+        "repeated_pairs": row.steal.repeated,
+        "disturbed_pairs": row.steal.disturbed,
         "htm_commits": row.htm.map(|htm| htm.commits),
     });
     for (cause, aborts) in by_cause(row.htm.unwrap_or_default().aborts) {

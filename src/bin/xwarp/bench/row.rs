@@ -31,6 +31,18 @@ pub struct Row {
     pub efficiency: f64,
     pub transaction_share: f64,
     pub htm: Option<HtmStats>,
+    pub steal: Steal,
+}
+
+/// What the hypervisor did to the pairs of a row.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Steal {
+    /// Tries that were thrown away.
+    pub repeated: u32,
+    /// Pairs that count although they lost too much, as no try was better.
+    pub disturbed: u32,
+    /// The greatest share that a pair which counts has lost.
+    pub worst: f64,
 }
 
 impl Row {
@@ -57,6 +69,7 @@ impl Row {
             efficiency: committed as f64 / executed.max(1) as f64,
             transaction_share: htm.map_or(0.0, |htm| htm.commits as f64 / committed.max(1) as f64),
             htm,
+            steal: Steal::default(),
         }
     }
 }

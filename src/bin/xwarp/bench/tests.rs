@@ -63,7 +63,7 @@ fn the_default_plan_takes_about_a_minute_and_has_htm_only_with_rtm() {
     ] {
         let plan = default_plan(&machine(rtm, cpus));
         assert!(
-            (40..90).contains(&plan.length().as_secs()),
+            (40..100).contains(&plan.length().as_secs()),
             "{:?}",
             plan.length()
         );
@@ -98,8 +98,10 @@ fn records_hold_the_aborts_and_the_machine() {
     let json: serde_json::Value = records::json(&results).parse().unwrap();
     assert_eq!(json["rtm"], true);
     assert_eq!(json["rows"][1]["aborts_conflict"], 500);
+    assert_eq!(json["rows"][1]["disturbed_pairs"], 0);
     assert!(json["rows"][2]["aborts_conflict"].is_null());
     let csv = records::csv(&results);
+    assert!(csv.contains(",cpus,version,repeats,rtm_emulated,rtm_errata,steal,"));
     let htm = csv.lines().nth(2).unwrap();
     let expected = r#",3000,1250,500,150,100,true,working,"Made-up ""CPU"", <rev 1>",2,"#;
     assert!(

@@ -6,7 +6,8 @@ use std::rc::Rc;
 use xwarp::Engine;
 
 use super::super::case::{Case, Subject};
-use super::super::trial::{Runnable, Trial};
+use super::super::text;
+use super::super::trial::Runnable;
 use super::*;
 use std::time::Duration;
 
@@ -52,7 +53,18 @@ impl Runnable for Scripted {
 }
 
 fn measure_with(mishap: fn(&mut Trial)) -> (Result<Measured>, Vec<Engine>) {
-    let log = Rc::default();
+    measure_under(&[], mishap)
+}
+
+/// `steal` holds the percentage that each try of a pair loses.
+fn measure_under(steal: &[u64], mishap: fn(&mut Trial)) -> (Result<Measured>, Vec<Engine>) {
+    let log = Rc::<RefCell<Vec<_>>>::default();
+    let ticks = || {
+        let tries = log.borrow().len() / 2 - 1;
+        let stolen = steal.iter().take(tries).map(|percent| percent + 1).sum();
+        let used = 100 * tries as u64 - stolen;
+        Ticks { used, stolen }
+    };
     let comparison = Comparison {
         case: Case {
             subject: Subject::Tcar,
@@ -66,7 +78,7 @@ fn measure_with(mishap: fn(&mut Trial)) -> (Result<Measured>, Vec<Engine>) {
         run_length: Duration::from_secs(6),
         contenders: Vec::new(),
     };
-    (measure(&comparison, HTM, 3), log.take())
+    (measure(&comparison, HTM, 3, &ticks), log.take())
 }
 
 #[test]
@@ -95,4 +107,35 @@ fn a_differing_digest_fails() {
 fn a_fallback_in_any_run_leaves_no_row() {
     let (measured, _) = measure_with(|trial| trial.fallback = Some(Fallback::NeverCommits));
     assert!(matches!(measured, Ok(Measured::FellBack(_))));
+}
+
+#[test]
+fn a_pair_that_the_hypervisor_slowed_is_run_again() {
+    let (Ok(Measured::Row(row)), log) = measure_under(&[0, 3, 40], |trial| trial.wall *= 6) else {
+        panic!("no row");
+    };
+    assert_eq!((log.len(), row.speedup.least), (10, 3.0));
+    assert_eq!((row.steal.repeated, row.steal.disturbed), (1, 0));
+    assert_eq!(text::disturbance(&row), None);
+    assert!(text::foot(&[row]).ends_with("which cost 1 repeat."));
+}
+
+#[test]
+fn without_a_clean_try_the_best_counts_and_the_row_says_so() {
+    let steal = [30, 20, 10, 40];
+    let (Ok(Measured::Row(row)), log) = measure_under(&steal, |trial| trial.wall *= 6) else {
+        panic!("no row");
+    };
+    assert_eq!((log.len(), row.speedup.least), (14, 0.5));
+    let warning = text::disturbance(&row).unwrap();
+    assert!(warning.contains("no clean try of 1 pair") && warning.contains("10.0%"));
+    let rows = [row];
+    assert!(text::case(rows[0].case, &rows).contains(" *3.00 "));
+    assert!(text::foot(&rows).contains("\n* No try"));
+}
+
+#[test]
+fn a_try_that_is_thrown_away_must_still_give_the_digest() {
+    let (measured, _) = measure_under(&[0, 0, 40], |trial| trial.digest = 0xbad);
+    assert!(measured.is_err());
 }

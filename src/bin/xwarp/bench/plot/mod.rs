@@ -22,12 +22,13 @@ const LEGEND: u32 = 32;
 const GRID: RGBColor = RGBColor(0xe4, 0xe4, 0xe4);
 
 /// From Okabe and Ito's palette, which colour-blind readers can tell apart.
-const COLOURS: [RGBColor; 5] = [
+const COLOURS: [RGBColor; 6] = [
     RGBColor(0xd5, 0x5e, 0x00),
     RGBColor(0xe6, 0x9f, 0x00),
     RGBColor(0x00, 0x72, 0xb2),
     RGBColor(0x00, 0x9e, 0x73),
     RGBColor(0xcc, 0x79, 0xa7),
+    RGBColor(0x56, 0xb4, 0xe9),
 ];
 
 /// A page whose heading says what is shown, and on which machine it was measured.

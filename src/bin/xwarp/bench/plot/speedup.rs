@@ -198,7 +198,7 @@ fn colour(engine: Engine) -> RGBColor {
 }
 
 fn marker(engine: Engine, (x, y): (i32, i32)) -> Polygon<(i32, i32)> {
-    const SHAPES: [&[(i32, i32)]; 5] = [
+    const SHAPES: [&[(i32, i32)]; 6] = [
         &[
             (-2, -5),
             (2, -5),
@@ -213,6 +213,7 @@ fn marker(engine: Engine, (x, y): (i32, i32)) -> Polygon<(i32, i32)> {
         &[(0, -6), (5, 4), (-5, 4)],
         &[(0, -6), (5, 0), (0, 6), (-5, 0)],
         &[(0, 6), (5, -4), (-5, -4)],
+        &[(6, 0), (-4, 5), (-4, -5)],
     ];
     let corners = SHAPES[look(engine) % SHAPES.len()].iter();
     let corners: Vec<_> = corners.map(|(dx, dy)| (x + dx, y + dy)).collect();
