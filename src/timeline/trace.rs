@@ -1,7 +1,8 @@
 //! Writes a timeline in the JSON form of the Trace Event Format.
 //!
-//! A lane is a process, whose thread 0 holds the legs and whose thread `n + 1` is worker `n`. All
-//! names are xwarp's own, and need no escapes.
+//! A lane is a process, whose main thread holds the legs and whose other threads are the workers.
+//! They are numbered as Linux would, since Perfetto takes thread 0 for the main thread. All names
+//! are xwarp's own, and need no escapes.
 
 use std::fmt::{self, Arguments};
 use std::io::{self, Write};
@@ -50,7 +51,7 @@ struct Trace<'a> {
 
 impl Trace<'_> {
     fn lane(&mut self, lane: &Lane) -> io::Result<()> {
-        (self.process, self.thread) = (self.process + 1, 0);
+        (self.process, self.thread) = (self.thread + 1, self.thread + 1);
         self.name("process_name", "xwarp")?;
         self.name("thread_name", "engine")?;
         for entry in lane.legs.entries() {
@@ -78,7 +79,7 @@ impl Trace<'_> {
     }
 
     fn track(&mut self, track: &Track) -> io::Result<()> {
-        let worker = format!("worker {}", self.thread);
+        let worker = format!("worker {}", self.thread - self.process);
         self.thread += 1;
         self.name("thread_name", &worker)?;
         for entry in track.activity.entries() {

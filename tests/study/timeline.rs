@@ -59,7 +59,7 @@ fn every_engine_shows_its_legs_its_workers_and_gvt() {
             );
         }
         for (index, worker) in report.workers.iter().enumerate() {
-            let ran = trace.with("running_ns").any(|one| one["tid"] == index + 1);
+            let ran = trace.with("running_ns").any(|one| one["tid"] == index + 2);
             assert!(ran || worker.executed == 0, "worker {index}");
         }
         let waiting = report
@@ -109,7 +109,7 @@ fn runs_that_overlap_show_side_by_side() {
         }
     });
     let trace = Trace::of(&timeline);
-    assert!(trace.with("legs").map(|leg| &leg["pid"]).eq([1, 2].iter()));
+    assert!(trace.with("legs").map(|leg| &leg["pid"]).eq([1, 3].iter()));
 }
 
 #[test]
