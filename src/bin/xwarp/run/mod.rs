@@ -3,6 +3,7 @@
 mod args;
 #[cfg_attr(not(feature = "mpi"), path = "no_ranks.rs")]
 mod ranks;
+mod signals;
 mod watch;
 
 use xwarp::{Config, Report, Simulation, Time};
@@ -93,7 +94,7 @@ fn run_here<M: BuiltIn>(start: Start<M>, args: &Args) -> Result<Ending<M>> {
     if args.has_idle_htm_flags() {
         console::note("--require-rtm and --no-throttle have an effect only where htm runs");
     }
-    watch::catch_ctrl_c(sim.interrupt_handle());
+    signals::catch(&sim.interrupt_handle());
     let run: fn(&mut Simulation<M>, &Config) -> _ = if args.check {
         Simulation::check
     } else {

@@ -2,7 +2,7 @@
 
 use xwarp::cluster::{Cluster, ClusterSimulation};
 
-use super::{Args, Ending, watch};
+use super::{Args, Ending, signals, watch};
 use crate::built_in::BuiltIn;
 use crate::failure::Result;
 
@@ -30,7 +30,7 @@ impl Ranks {
         if self.is_first() {
             config = watch::with_bar(config, 0.0, until);
         }
-        watch::catch_ctrl_c(sim.interrupt_handle());
+        signals::catch(&sim.interrupt_handle());
         let report = sim.run(&config)?;
         let residues = sim.gather(|_, state| M::residue(state))?;
         Ok(residues.map(|residues| Ending {

@@ -1,29 +1,10 @@
-//! The user's view of a run in progress, and their way to end it.
+//! The user's view of a run in progress.
 
-use xwarp::{Config, InterruptHandle, Progress, Time};
+use xwarp::{Config, Progress, Time};
 
 use crate::{console, units};
 
 const STEPS: u64 = 1000;
-
-/// What a shell reports for a process that SIGINT killed.
-const KILLED: i32 = 130;
-
-/// Makes the first Ctrl-C interrupt the run, and the second end the process.
-pub fn catch_ctrl_c(run: InterruptHandle) {
-    let mut pressed = false;
-    let caught = ctrlc::set_handler(move || {
-        if std::mem::replace(&mut pressed, true) {
-            std::process::exit(KILLED);
-        }
-        run.interrupt();
-    });
-    if let Err(error) = caught {
-        console::note(&format!(
-            "Ctrl-C will end the run without a report: {error}"
-        ));
-    }
-}
 
 /// Adds a bar for a run from `start` to `until`. It goes away when the config is dropped.
 pub fn with_bar(config: Config, start: Time, until: Time) -> Config {
