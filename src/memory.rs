@@ -1,5 +1,11 @@
 //! What the machine's memory offers: hints for speed, and how much of it is left.
 
+mod cgroup;
+mod spare;
+
+pub(crate) use self::spare::Gauge;
+pub use self::spare::spare_memory;
+
 /// Starts loading the cache line at `address`, which need not be valid.
 #[inline(always)]
 pub(crate) fn prefetch<T>(address: *const T) {
@@ -46,35 +52,4 @@ pub(crate) fn prefer_huge_pages<T>(buffer: &mut Vec<T>) {
     }
     #[cfg(not(all(target_os = "linux", not(miri))))]
     let _ = buffer;
-}
-
-/// The bytes that this process can still allocate, or `None` where the system does not say.
-///
-/// On Linux this is the least of the machine's available memory, and of what `ulimit -v` and the
-/// control group leave.
-pub fn spare_memory() -> Option<usize> {
-    let read = |path| std::fs::read_to_string(path).unwrap_or_default();
-    let status = read("/proc/self/status");
-    let left = |limit: Option<usize>, used| Some(limit?.saturating_sub(kibibytes(&status, used)?));
-    [
-        kibibytes(&read("/proc/meminfo"), "MemAvailable:"),
-        left(
-            number(&read("/proc/self/limits"), "Max address space"),
-            "VmSize:",
-        ),
-        left(number(&read("/sys/fs/cgroup/memory.max"), ""), "VmRSS:"),
-    ]
-    .into_iter()
-    .flatten()
-    .min()
-}
-
-/// The number that follows `label` on the first line that starts with it.
-fn number(text: &str, label: &str) -> Option<usize> {
-    let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
-    rest.split_whitespace().next()?.parse().ok()
-}
-
-fn kibibytes(text: &str, label: &str) -> Option<usize> {
-    Some(number(text, label)?.saturating_mul(1024))
 }

@@ -1,16 +1,12 @@
 //! Builds the LPs of a new simulation.
 
 use std::ops::Range;
-use std::time::{Duration, Instant};
 
 use super::population::event_bytes;
 use super::{Engine, Error, limits};
 use crate::engine::{Pending, World};
-use crate::memory::{prefer_huge_pages, spare_memory};
+use crate::memory::{Gauge, prefer_huge_pages, spare_memory};
 use crate::model::{Cause, Executor, Fault, Key, Lp, LpId, Model, Rules, panics};
-
-/// How often a long init looks at the memory that is left.
-const LOOK_EVERY: Duration = Duration::from_millis(5);
 
 /// What the inits made.
 pub(super) struct Start<M: Model> {
@@ -69,7 +65,7 @@ pub(super) fn start<M: Model>(
         needed,
         spare,
     };
-    let mut spare = rules
+    let spare = rules
         .max_sends
         .saturating_mul(event_bytes::<M>(Engine::Sequential));
     let needed = block.len().saturating_mul(size_of::<Lp<M::State>>());
@@ -78,7 +74,6 @@ pub(super) fn start<M: Model>(
         return Err(short_of(0, needed, spare));
     }
     prefer_huge_pages(&mut lps);
-    spare -= needed;
 
     let mut executor = Executor::new(
         model,
@@ -88,7 +83,7 @@ pub(super) fn start<M: Model>(
         },
         0.0,
     );
-    let (mut outputs, mut last_look) = (Vec::new(), Instant::now());
+    let (mut outputs, mut gauge) = (Vec::new(), Gauge::starting_at(spare - needed));
     let all_inits = || {
         for lp in block.clone() {
             executor
@@ -111,18 +106,8 @@ pub(super) fn start<M: Model>(
                     .drain(..)
                     .map(|output| (lp as LpId, output)),
             );
-            // What states own on the heap is known only as it is allocated.
-            if (lp < block.start + 256 || lp % 16 == 0) && last_look.elapsed() > LOOK_EVERY {
-                let before = std::mem::replace(&mut spare, spare_memory().unwrap_or(usize::MAX));
-                let needed = before
-                    .saturating_sub(spare)
-                    .max(size_of_val(&executor.sends[..]))
-                    * 2
-                    + (64 << 20);
-                if needed > spare {
-                    return Err(short_of(executor.sends.len(), needed, spare));
-                }
-                last_look = Instant::now();
+            if let Some((needed, spare)) = gauge.shortage(size_of_val(&executor.sends[..])) {
+                return Err(short_of(executor.sends.len(), needed, spare));
             }
         }
         Ok(())
