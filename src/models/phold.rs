@@ -108,6 +108,7 @@ impl PholdParams {
             self.lps as f64 * (64.0 + 96.0 * events + self.state_bytes as f64 + more_bytes_per_lp);
         require_memory(
             "PHOLD",
+            self.lps,
             needed,
             "--lps, --population, --fan-out, --state-bytes or --buffers",
         )
@@ -118,8 +119,8 @@ impl PholdParams {
 #[derive(Clone, Debug)]
 #[cfg_attr(
     feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(into = "PholdParams", try_from = "PholdParams")
+    derive(serde::Serialize),
+    serde(into = "PholdParams")
 )]
 pub struct Phold {
     params: PholdParams,
@@ -156,8 +157,13 @@ impl Phold {
     ///
     /// [`Error::Invalid`] if one is out of range, or the model would not fit in memory.
     pub fn new(params: PholdParams) -> Result<Self, Error> {
+        let model = Self::of_any_size(params)?;
+        model.params.check_memory(0.0)?;
+        Ok(model)
+    }
+
+    pub(super) fn of_any_size(params: PholdParams) -> Result<Self, Error> {
         params.validate()?;
-        params.check_memory(0.0)?;
         let out_of_2_32 = |chance: f64| (chance * (1u64 << 32) as f64) as u64;
         let (remote_below, hot_below) = (
             out_of_2_32(params.remote),

@@ -111,10 +111,14 @@ impl TcarParams {
             (0.0..=1.0).contains(&self.lookahead_share),
             "--lookahead-share must be from 0 to 1",
             self.lookahead_share,
-        )?;
+        )
+    }
+
+    fn check_memory(&self) -> Result<(), Error> {
+        let cells = self.width * self.height;
         // At the start, each robot has a move, six trail counts and a report on their way.
         let bytes = 128.0 * cells as f64 + 8.0 * 128.0 * self.robots as f64;
-        require_memory("TCAR", bytes, "--width, --height or --robots")
+        require_memory("TCAR", cells, bytes, "--width, --height or --robots")
     }
 }
 
@@ -146,8 +150,8 @@ impl Default for TcarParams {
 #[derive(Clone, Debug)]
 #[cfg_attr(
     feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(into = "TcarParams", try_from = "TcarParams")
+    derive(serde::Serialize),
+    serde(into = "TcarParams")
 )]
 pub struct Tcar {
     params: TcarParams,
@@ -194,6 +198,12 @@ impl Tcar {
     ///
     /// [`Error::Invalid`] if one is out of range, or the model would not fit in memory.
     pub fn new(params: TcarParams) -> Result<Self, Error> {
+        let model = Self::of_any_size(params)?;
+        model.params.check_memory()?;
+        Ok(model)
+    }
+
+    pub(super) fn of_any_size(params: TcarParams) -> Result<Self, Error> {
         params.validate()?;
         Ok(Self {
             terrain: Topology::hexagons(params.width, params.height),

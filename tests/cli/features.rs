@@ -19,7 +19,10 @@ fn every_feature_that_changes_a_draw_is_on_in_the_lean_library() {
     let tree = String::from_utf8_lossy(&output.stdout);
     for (package, feature) in [("num-traits v", ",std,"), ("rand v", ",unbiased,")] {
         let line = tree.lines().find(|line| line.starts_with(package));
-        assert!(line.is_some_and(|line| line.contains(feature)), "{output:?}");
+        assert!(
+            line.is_some_and(|line| line.contains(feature)),
+            "{output:?}"
+        );
     }
 }
 

@@ -2,7 +2,7 @@
 
 mod bench;
 mod features;
-#[cfg(feature = "mpi")]
+#[cfg(all(feature = "mpi", target_os = "linux"))]
 mod mpi;
 mod phold;
 #[cfg(target_os = "linux")]

@@ -105,3 +105,17 @@ fn under_nohup_a_hangup_changes_nothing() {
     send(&child, SIGHUP);
     assert_eq!(finish(child).json()["stop_reason"], "wall-limit");
 }
+
+#[test]
+fn a_killed_run_goes_on_from_its_last_periodic_save() {
+    let desk = Desk::new();
+    let line = format!("{MODEL} {ENDLESS} --engine time-warp --save cut --save-every 30ms");
+    let child = spawn(&mut desk.command(XWARP, &line));
+    let saved = || fs::read(desk.path("cut")).ok();
+    wait_until("saved", || saved().is_some());
+    let first = saved();
+    wait_until("saved again", || saved() != first);
+    send(&child, libc::SIGKILL);
+    assert_eq!(finish(child).code, None);
+    assert!(assert_resumes(&desk).1 > 0.0);
+}

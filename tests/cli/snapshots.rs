@@ -1,6 +1,6 @@
 //! `--save` and `--resume`.
 
-use crate::support::{Desk, result};
+use crate::support::{Desk, Ran, XWARP, result};
 
 #[test]
 fn a_resumed_run_equals_an_unbroken_one() {
@@ -73,4 +73,58 @@ fn a_failed_run_leaves_the_files_alone() {
     }
     assert_eq!(desk.files(), ["old"]);
     assert_eq!(desk.read("old"), "as it was");
+}
+
+#[test]
+fn saving_on_the_way_changes_nothing_in_the_report() {
+    let (desk, model) = (Desk::new(), "phold --lps 50 --grain 20us --until 100");
+    let unbroken = desk.json(&format!("{model} --save whole"));
+    let report = desk.json(&format!("{model} --save sliced --save-every 5ms"));
+    for key in [
+        "digest",
+        "committed",
+        "stop_reason",
+        "end_time",
+        "least_delay",
+    ] {
+        assert_eq!(report[key], unbroken[key], "{key}");
+    }
+    let bytes = |name| std::fs::read(desk.path(name)).unwrap();
+    assert!(bytes("whole") == bytes("sliced"));
+    for flags in ["1", "0 --save s", "1 --save s --check"] {
+        let ran = desk.xwarp(&format!("phold --save-every {flags}"));
+        ran.assert_fails(2, "--save-every");
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_link_is_written_through_and_its_target_is_what_is_tried() {
+    let desk = Desk::new();
+    std::fs::create_dir(desk.path("disk")).unwrap();
+    for (link, target) in [("s", "disk/s"), ("map", "disk/map"), ("lost", "missing/s")] {
+        std::os::unix::fs::symlink(target, desk.path(link)).unwrap();
+    }
+    let ran = desk.xwarp("phold --until inf --wall-limit 5 --save lost");
+    ran.assert_fails(1, "cannot write");
+    desk.json("tcar --until 100 --save s --svg map");
+    assert!(
+        ["s", "map", "lost"]
+            .iter()
+            .all(|link| desk.path(link).is_symlink())
+    );
+    assert!(desk.read("disk/map").contains("<svg"));
+    desk.json("tcar --resume disk/s --until 200");
+}
+
+/// No file can be made in `/proc/self/fd`, whose entries link to the open files.
+#[cfg(target_os = "linux")]
+#[test]
+fn the_folder_of_a_link_need_not_be_writable() {
+    let desk = Desk::new();
+    let script = r#"exec "$0" phold --until 1 --json --save /proc/self/fd/3 3>s"#;
+    Ran::of(desk.command("sh", "-c").args([script, XWARP])).json();
+    let script = r#"cat s | "$0" phold --until 2 --json --resume /dev/stdin"#;
+    let resumed = Ran::of(desk.command("sh", "-c").args([script, XWARP])).json();
+    assert_eq!(result(&resumed), result(&desk.json("phold --until 2")));
 }

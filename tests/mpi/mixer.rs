@@ -5,9 +5,9 @@ use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use xwarp::rand::Rng;
-use xwarp::{Context, LpId, Model, Time, Timer};
+use xwarp::{Context, LpId, Model, Persist, Time, Timer};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Deed {
     Stop,
     Panic,
@@ -15,7 +15,7 @@ pub enum Deed {
     SendTooSoon,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Mixer {
     pub lps: usize,
     /// The tokens that each init sends, to any LP.
@@ -34,6 +34,7 @@ pub struct Mixer {
     /// What LPs do in their first token from some time on, or in their init if that is negative.
     pub deeds: Vec<(LpId, Time, Deed)>,
     /// How often an irreversible event has run in this process.
+    #[serde(skip)]
     pub side_effects: Arc<AtomicU64>,
 }
 
@@ -169,6 +170,10 @@ impl Model for Mixer {
         }
         self.act(state, cx.now(), cx);
     }
+}
+
+impl Persist for Mixer {
+    const NAME: &'static str = "mixer";
 }
 
 /// Where a [`Fuse`] can fail.

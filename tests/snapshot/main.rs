@@ -1,6 +1,8 @@
 //! Saving and loading, through the public API.
 
+mod brittle;
 mod gossip;
+mod periodic;
 mod reading;
 mod resuming;
 mod version_1;

@@ -2,49 +2,11 @@
 
 use std::fs;
 
-use serde::{Deserialize, Serialize};
+use xwarp::Simulation;
 use xwarp::SnapshotProblem::{Io, Unsavable};
-use xwarp::{Context, Model, Persist, Simulation};
 
+use crate::brittle::{Brittle, FLAWS, Place, brittle};
 use crate::{Scratch, gossip, problem, until};
-
-/// The last LP's state cannot be serialised from time 1 on, and the model panics at time 2.
-#[derive(Serialize, Deserialize)]
-struct Brittle;
-
-#[derive(Clone, Serialize, Deserialize)]
-enum Condition {
-    Sound,
-    #[serde(skip)]
-    Cracked,
-}
-
-impl Model for Brittle {
-    type State = Condition;
-    type Event = ();
-    type Output = ();
-
-    fn lp_count(&self) -> usize {
-        5000
-    }
-
-    fn init(&self, cx: &mut Context<'_, Self>) -> Condition {
-        if cx.me() + 1 == self.lp_count() {
-            cx.schedule(1.0, ());
-        }
-        Condition::Sound
-    }
-
-    fn handle(&self, state: &mut Condition, _: &(), cx: &mut Context<'_, Self>) {
-        assert!(cx.now() < 2.0, "shattered");
-        *state = Condition::Cracked;
-        cx.schedule(1.0, ());
-    }
-}
-
-impl Persist for Brittle {
-    const NAME: &'static str = "brittle";
-}
 
 #[track_caller]
 fn assert_holds_only(scratch: &Scratch, bytes: &[u8]) {
@@ -53,15 +15,30 @@ fn assert_holds_only(scratch: &Scratch, bytes: &[u8]) {
 }
 
 #[test]
-fn a_state_that_cannot_be_serialised_and_a_failed_simulation() {
-    let (scratch, mut sim) = (Scratch::new(), Simulation::new(Brittle, 0).unwrap());
-    let bytes = scratch.save(&sim);
-    for (time, complaint) in [(1.5, "Condition could not"), (2.5, "shattered")] {
-        assert_eq!(sim.run(&until(time)).is_err(), time > 2.0);
-        let problem = problem(sim.save(&scratch.path));
-        assert!(matches!(problem, Unsavable(text) if text.contains(complaint)));
+fn what_would_not_load_never_replaces_what_does() {
+    let scratch = Scratch::new();
+    let bytes = scratch.save(&brittle(0, Place::State, 0));
+    let refuses = |sim: &Simulation<Brittle>, words: &[&str]| {
+        let Unsavable(text) = problem(sim.save(&scratch.path)) else {
+            panic!("{words:?}");
+        };
+        assert!(words.iter().all(|word| text.contains(word)), "{text}");
         assert_holds_only(&scratch, &bytes);
+    };
+    for (flaw, (_, complaint)) in FLAWS[..FLAWS.len() - 1].iter().enumerate() {
+        for (place, name) in [
+            (Place::State, "the state of LP 4999"),
+            (Place::Event, "the event for LP 4999 at time 2"),
+        ] {
+            let mut sim = brittle(flaw, place, 0);
+            sim.run(&until(1.5)).unwrap();
+            refuses(&sim, &[name, complaint]);
+        }
     }
+    refuses(&brittle(0, Place::State, 1), &["the model", "5001 LPs"]);
+    let mut failed = brittle(0, Place::Output, 0);
+    failed.run(&until(2.5)).unwrap_err();
+    refuses(&failed, &["shattered"]);
 }
 
 #[test]
@@ -83,7 +60,7 @@ fn a_place_that_can_hold_no_file() {
 fn a_full_disk() {
     const TARGET: &str = "XWARP_TEST_FULL_DISK";
     if let Some(path) = std::env::var_os(TARGET) {
-        println!("{:?}", Simulation::new(Brittle, 0).unwrap().save(path));
+        println!("{:?}", brittle(0, Place::State, 0).save(path));
         return;
     }
     let scratch = Scratch::new();
@@ -118,4 +95,27 @@ fn permissions_and_links_are_treated_as_by_a_plain_write() {
     assert!(link.is_symlink());
     assert_eq!(mode(&plain), 0o640);
     assert_eq!(fs::read(&plain).unwrap(), fs::read(&scratch.path).unwrap());
+}
+
+#[cfg(unix)]
+#[test]
+fn links_that_lead_to_no_file_yet() {
+    let scratch = Scratch::new();
+    let at = |name| scratch.folder.path().join(name);
+    fs::create_dir(at("sub")).unwrap();
+    let links = [
+        ("a", "sub/b"),
+        ("sub/b", "../snapshot"),
+        ("lost", "no/file"),
+        ("loop", "loop"),
+    ];
+    for (link, target) in links {
+        std::os::unix::fs::symlink(target, at(link)).unwrap();
+    }
+    gossip::start().save(at("a")).unwrap();
+    Simulation::<gossip::Gossip>::load(&scratch.path).unwrap();
+    for link in ["lost", "loop"] {
+        assert!(matches!(problem(gossip::start().save(at(link))), Io { .. }));
+    }
+    assert!(links.iter().all(|(link, _)| at(link).is_symlink()));
 }

@@ -9,7 +9,9 @@ use xwarp::{Persist, Simulation, Time};
 
 use crate::table::Facts;
 
-pub trait BuiltIn: Persist<State: PartialEq, Event: PartialEq, Output: PartialEq> + Clone {
+pub trait BuiltIn:
+    Persist<State: PartialEq, Event: PartialEq, Output: PartialEq> + Clone + 'static
+{
     /// As much of an LP's final state as the report needs. It may have to travel to rank 0.
     type Residue: Serialize + DeserializeOwned;
 
@@ -30,9 +32,9 @@ pub trait BuiltIn: Persist<State: PartialEq, Event: PartialEq, Output: PartialEq
     /// that the same model and seed always give the same digest.
     fn default_length(&self) -> Time;
 
-    /// How much further a resumed run goes without `--until`.
-    fn further_length(sim: &Simulation<Self>) -> Time {
-        sim.model().default_length()
+    /// How much further a run that is resumed with these LPs goes without `--until`.
+    fn further_length(&self, _: &[Self::Residue]) -> Time {
+        self.default_length()
     }
 }
 

@@ -20,24 +20,37 @@ pub fn create_directory(path: &Path) -> Result {
 
 /// Fails if [`write`] would, and leaves the path as it was.
 pub fn check_writable(path: &Path) -> Result {
-    match fs::File::create_new(path) {
-        Ok(_) => fs::remove_file(path),
-        // Opening a pipe and closing it again would end its reader.
-        Err(_) if path.exists() && !path.is_file() && !path.is_dir() => Ok(()),
-        Err(_) if path.exists() => OpenOptions::new().append(true).open(path).map(drop),
-        Err(error) => Err(error),
-    }
-    .map_err(cannot_write(path))
+    try_writing(path).map_err(cannot_write(path))
 }
 
-/// Fails unless a new file can be made beside `path` and renamed to it, as for a snapshot.
-pub fn check_replaceable(path: &Path) -> Result {
-    check_writable(path)?;
-    let directory = path.parent().filter(|parent| *parent != Path::new(""));
-    if path.exists() && !path.is_file() {
-        Err(io::Error::other("it is not a regular file"))
-    } else {
-        tempfile::tempfile_in(directory.unwrap_or(Path::new("."))).map(drop)
+fn try_writing(path: &Path) -> io::Result<()> {
+    let existed = path.exists();
+    // Opening a pipe and closing it again would end its reader.
+    if existed && !path.is_file() && !path.is_dir() {
+        return Ok(());
     }
-    .map_err(cannot_write(path))
+    OpenOptions::new().append(true).create(true).open(path)?;
+    if existed {
+        return Ok(());
+    }
+    // If the path is a symbolic link, what has just been made is its target.
+    fs::remove_file(fs::canonicalize(path)?)
+}
+
+/// Fails unless a new file can be made beside `path`, or beside the file that it links to, and be
+/// renamed to that, as for a snapshot.
+pub fn check_replaceable(path: &Path) -> Result {
+    let try_replacing = || {
+        try_writing(path)?;
+        if path.is_file() {
+            let mut folder = fs::canonicalize(path)?;
+            folder.pop();
+            tempfile::tempfile_in(folder).map(drop)
+        } else if path.exists() {
+            Err(io::Error::other("it is not a regular file"))
+        } else {
+            Ok(())
+        }
+    };
+    try_replacing().map_err(cannot_write(path))
 }

@@ -58,10 +58,9 @@ fn main() -> ExitCode {
         Ok(ranks) => ranks,
         Err(failure) => return failure.announce(),
     };
-    match dispatch(&ranks) {
-        // Ranks fail together. Were the others to exit with an error, `mpirun` might report theirs.
-        Err(failure) if ranks.is_first() => failure.announce(),
-        _ => ExitCode::SUCCESS,
+    match ranks.conclude(dispatch(&ranks)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.announce(),
     }
 }
 

@@ -83,22 +83,30 @@ impl ModelArgs {
 
 pub fn main(args: &Args, ranks: &Ranks) -> Result {
     args.run.validate(args.model != ModelArgs::default())?;
-    let plain = |start: Start<Phold>| run::main(start, &args.run, ranks, |_, _| Ok(()));
-    let buffered = |start: Start<BufferedPhold>| run::main(start, &args.run, ranks, |_, _| Ok(()));
     if let Some(path) = &args.run.resume {
-        return match Start::resume(path) {
+        return match Start::<Phold>::resume(path, ranks) {
             Err(Error::Snapshot {
                 problem: SnapshotProblem::OtherModel { found, .. },
                 ..
-            }) if found == BufferedPhold::NAME => buffered(Start::resume(path)?),
-            start => plain(start?),
+            }) if found == BufferedPhold::NAME => {
+                run(Start::<BufferedPhold>::resume(path, ranks)?, args, ranks)
+            }
+            start => run(start?, args, ranks),
         };
     }
     let phold = Phold::new(args.model.params())?;
     match args.model.buffers {
-        None | Some(0) => plain(Start::Fresh(phold)),
-        Some(buffers) => buffered(Start::Fresh(BufferedPhold::new(phold, buffers)?)),
+        None | Some(0) => run(Start::Fresh(phold), args, ranks),
+        Some(buffers) => run(
+            Start::Fresh(BufferedPhold::new(phold, buffers)?),
+            args,
+            ranks,
+        ),
     }
+}
+
+fn run<'r, M: BuiltIn>(start: Start<'r, M>, args: &Args, ranks: &'r Ranks) -> Result {
+    run::main(start, &args.run, ranks, |_, _| Ok(()))
 }
 
 fn describe(p: &PholdParams, buffers: usize) -> Description {

@@ -47,6 +47,12 @@ pub fn parse_seconds(text: &str) -> Result<Duration, String> {
         .ok_or_else(|| "expected seconds, 0 or more, or a length such as 500ms or 5min".into())
 }
 
+/// Reads the real time between two repeats of something.
+pub fn parse_period(text: &str) -> Result<Duration, String> {
+    let period = parse_seconds(text).ok().filter(|period| !period.is_zero());
+    period.ok_or_else(|| "expected seconds above 0, or a length such as 500ms or 5min".into())
+}
+
 /// Reads a point in simulated time.
 pub fn parse_time(text: &str) -> Result<Time, String> {
     text.parse()

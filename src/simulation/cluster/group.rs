@@ -1,4 +1,6 @@
 //! What all ranks do together. Each method here is called on every rank at once.
+//!
+//! Those that move much data wait without sleeping, so they follow one that waits for all ranks.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -6,7 +8,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::codec;
-use super::link::{Lane, Link};
+use super::link::{Lane, Link, Wait};
 use crate::simulation::Error;
 
 /// The public calls that all ranks make together. The numbers tell simulations apart.
@@ -15,7 +17,11 @@ pub(super) enum Call {
     New,
     Run(u64),
     RunWith(u64),
+    RunSaving(u64),
     Gather(u64),
+    Save(u64),
+    Load,
+    Share,
     Leave,
 }
 
@@ -26,6 +32,10 @@ impl Call {
             Self::Run(number) => format!("calls run on simulation {number}"),
             Self::RunWith(number) => format!("calls run_with on simulation {number}"),
             Self::Gather(number) => format!("calls gather on simulation {number}"),
+            Self::RunSaving(number) => format!("calls run_saving on simulation {number}"),
+            Self::Save(number) => format!("calls save on simulation {number}"),
+            Self::Load => "is loading a simulation".to_owned(),
+            Self::Share => "calls share".to_owned(),
             Self::Leave => "has left the cluster".to_owned(),
         }
     }
@@ -120,7 +130,7 @@ impl Group {
             link.send(rank, Lane::Direct, &mut messages[rank]);
         }
         for rank in self.others() {
-            messages[rank] = link.receive(rank);
+            messages[rank] = link.receive(rank, Wait::ForData);
         }
         link.flush();
         messages
@@ -130,7 +140,7 @@ impl Group {
     pub(super) fn collect(&self, mut own: Vec<u8>) -> Vec<Vec<u8>> {
         let mut link = self.lock();
         if self.rank == 0 {
-            let others = self.others().map(|rank| link.receive(rank));
+            let others = self.others().map(|rank| link.receive(rank, Wait::ForData));
             return std::iter::once(own).chain(others).collect();
         }
         link.send(0, Lane::Direct, &mut own);

@@ -27,13 +27,37 @@ pub(super) enum Lane {
     Direct,
 }
 
+/// How to wait. Either way, another thread may have the core meanwhile.
+#[derive(Clone, Copy)]
+pub(super) enum Wait {
+    /// For a rank that may be busy for long. This sleeps at length.
+    ForRank,
+    /// For data that is moving, or about to. This never sleeps: MPI moves a long message a fragment
+    /// at a time, and only while both ends are calling it.
+    ForData,
+}
+
+impl Wait {
+    /// Tries until there is a result.
+    pub(super) fn until<T>(self, mut attempt: impl FnMut() -> Option<T>) -> T {
+        let mut waiter = Waiter::default();
+        loop {
+            match (attempt(), self) {
+                (Some(result), _) => return result,
+                (None, Self::ForRank) => waiter.wait(),
+                (None, Self::ForData) => std::thread::yield_now(),
+            }
+        }
+    }
+}
+
 /// A private communicator with its sends and receives under way.
 ///
 /// MPI may be reading and writing the buffers at any time, so a link is either
 /// [closed](Self::close) or leaked, and never just dropped.
 pub(super) struct Link {
     communicator: SimpleCommunicator,
-    /// Unfinished sends, oldest first, each with the buffer that it reads.
+    /// Unfinished sends, oldest first. That of a message's last piece has the message.
     sending: VecDeque<(MPI_Request, Vec<u8>)>,
     spares: Vec<Vec<u8>>,
     /// The receive that is writing to `landing`, if one is posted.
@@ -48,14 +72,14 @@ pub(super) struct Link {
 unsafe impl Send for Link {}
 
 impl Link {
-    /// Called on every rank at once.
+    /// Called on every rank of `ranks` at once.
     ///
     /// # Safety
     ///
     /// MPI must be initialised with at least `MPI_THREAD_SERIALIZED`, and the process must have no
     /// other link.
-    pub(super) unsafe fn new() -> Self {
-        let communicator = SimpleCommunicator::world().duplicate();
+    pub(super) unsafe fn new(ranks: &impl Communicator) -> Self {
+        let communicator = ranks.duplicate();
         Self {
             sending: VecDeque::new(),
             spares: Vec::new(),
@@ -74,20 +98,24 @@ impl Link {
     /// Starts sending `message`, and leaves an empty buffer in its place.
     pub(super) fn send(&mut self, rank: usize, lane: Lane, message: &mut Vec<u8>) {
         self.reap();
-        if message.len() < PIECE {
-            let spare = self.spares.pop().unwrap_or_default();
-            return self.send_piece(rank, lane, std::mem::replace(message, spare));
+        let message = std::mem::replace(message, self.spares.pop().unwrap_or_default());
+        let last = message.len() - message.len() % PIECE;
+        for piece in message[..last].chunks(PIECE) {
+            // SAFETY: `sending` is emptied in order, so it keeps the message for longer than this.
+            let request = unsafe { self.start_send(rank, lane, piece) };
+            self.sending.push_back((request, Vec::new()));
         }
-        let message = std::mem::take(message);
-        for start in (0..=message.len()).step_by(PIECE) {
-            let end = message.len().min(start + PIECE);
-            self.send_piece(rank, lane, message[start..end].to_vec());
-        }
+        // SAFETY: `sending` keeps the message, unchanged, until the request has completed.
+        let request = unsafe { self.start_send(rank, lane, &message[last..]) };
+        self.sending.push_back((request, message));
     }
 
-    fn send_piece(&mut self, rank: usize, lane: Lane, piece: Vec<u8>) {
-        // SAFETY: `sending` keeps the bytes, unchanged, until the request has completed.
-        let request = start(|request| unsafe {
+    /// # Safety
+    ///
+    /// `piece` must be left to MPI until the request has completed.
+    unsafe fn start_send(&mut self, rank: usize, lane: Lane, piece: &[u8]) -> MPI_Request {
+        // SAFETY: the caller vouches for the buffer.
+        start(|request| unsafe {
             ffi::MPI_Isend(
                 piece.as_ptr().cast(),
                 piece.len() as c_int,
@@ -97,8 +125,7 @@ impl Link {
                 self.communicator.as_raw(),
                 request,
             )
-        });
-        self.sending.push_back((request, piece));
+        })
     }
 
     /// Takes back the buffers of finished sends. Returns whether all sends have finished.
@@ -109,7 +136,7 @@ impl Link {
             }
             if let Some((_, mut buffer)) = self.sending.pop_front()
                 && self.spares.len() < SPARES
-                && buffer.capacity() < PIECE
+                && (1..PIECE).contains(&buffer.capacity())
             {
                 buffer.clear();
                 self.spares.push(buffer);
@@ -120,7 +147,7 @@ impl Link {
 
     /// Waits for all sends to finish. Their receivers must be receiving.
     pub(super) fn flush(&mut self) {
-        wait_for(|| self.reap().then_some(()));
+        Wait::ForData.until(|| self.reap().then_some(()));
     }
 
     /// Passes each message that has come on the stream to `read`.
@@ -154,7 +181,7 @@ impl Link {
     }
 
     /// Waits for the next direct message from `rank`.
-    pub(super) fn receive(&mut self, rank: usize) -> Vec<u8> {
+    pub(super) fn receive(&mut self, rank: usize, wait: Wait) -> Vec<u8> {
         let mut message = Vec::new();
         loop {
             message.reserve(PIECE);
@@ -162,7 +189,7 @@ impl Link {
             // SAFETY: there is room for `PIECE` bytes, and the request completes just below.
             let mut request =
                 unsafe { start_receive(&self.communicator, rank as c_int, Lane::Direct, room) };
-            let length = length(&wait_for(|| test(&mut request)));
+            let length = length(&wait.until(|| test(&mut request)));
             // SAFETY: MPI has written that many bytes.
             unsafe { message.set_len(message.len() + length) };
             if length < PIECE {
@@ -192,14 +219,18 @@ impl Link {
                 request,
             )
         });
-        wait_for(|| test(&mut request));
+        Wait::ForRank.until(|| test(&mut request));
 
         let (mut offsets, mut total) = (Vec::new(), 0);
         for &length in &lengths {
             offsets.push(fit(total));
             total += length as usize;
         }
-        let mut all = vec![0u8; total];
+        // An empty slice may have the address 1, which Open MPI takes for `MPI_IN_PLACE`.
+        let (own, mut all) = (if own.is_empty() { &[0] } else { own }, vec![0u8; total]);
+        if total == 0 {
+            return all;
+        }
         // SAFETY: `lengths` and `offsets` divide `all` among the ranks, and the request completes
         // while all four buffers live.
         let mut request = start(|request| unsafe {
@@ -215,8 +246,16 @@ impl Link {
                 request,
             )
         });
-        wait_for(|| test(&mut request));
+        Wait::ForData.until(|| test(&mut request));
         all
+    }
+
+    /// Ends every process of the job, if it has others.
+    pub(super) fn abort_unless_alone(&mut self, code: c_int) {
+        let job = SimpleCommunicator::world();
+        if job.size() > 1 {
+            job.abort(code);
+        }
     }
 
     /// Called on every rank at once, when no message is under way. Frees the communicator.
@@ -225,7 +264,7 @@ impl Link {
         if let Some(mut request) = self.receiving.take() {
             // SAFETY: the request is active.
             check(unsafe { ffi::MPI_Cancel(&mut request) });
-            wait_for(|| test(&mut request));
+            Wait::ForData.until(|| test(&mut request));
         }
     }
 }
@@ -283,15 +322,4 @@ fn length(status: &MPI_Status) -> usize {
     // SAFETY: the status is that of a completed receive of bytes.
     check(unsafe { ffi::MPI_Get_count(status, ffi::RSMPI_UINT8_T, &mut count) });
     count as usize
-}
-
-/// Tries until there is a result, and lets others have the core meanwhile.
-pub(super) fn wait_for<T>(mut attempt: impl FnMut() -> Option<T>) -> T {
-    let mut waiter = Waiter::default();
-    loop {
-        match attempt() {
-            Some(result) => return result,
-            None => waiter.wait(),
-        }
-    }
 }

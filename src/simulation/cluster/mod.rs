@@ -46,6 +46,7 @@ mod group;
 mod link;
 mod outputs;
 mod simulation;
+mod snapshot;
 mod transport;
 
 use std::cell::Cell;
@@ -53,27 +54,44 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::mem::ManuallyDrop;
 use std::sync::PoisonError;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
+/// The release of the `mpi` crate whose communicators [`Cluster::join_on`] takes.
+pub use mpi;
 use mpi::Threading;
 use mpi::environment::{self, Universe};
+use mpi::topology::{Communicator, SimpleCommunicator};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use self::group::{Call, Group};
 use self::link::Link;
 pub use self::simulation::ClusterSimulation;
 use super::Error;
 
-/// Whether this process has a [`Cluster`]. With two, nothing would serialise their calls into MPI.
-static JOINED: AtomicBool = AtomicBool::new(false);
+/// The ranks of this process's [`Cluster`], or 0 while it has none. With two clusters, nothing
+/// would serialise their calls into MPI.
+static JOINED: AtomicUsize = AtomicUsize::new(0);
+
+/// The exit code of a Rust program that has panicked.
+const PANICKED: i32 = 101;
+
+/// The ranks of the [`Cluster`] that this process has joined, or 1 while it has none. A model can
+/// tell from it what share of its LPs has to fit in this process's memory.
+pub fn joined_ranks() -> usize {
+    JOINED.load(Ordering::Relaxed).max(1)
+}
 
 /// This process's place in an MPI job. It stays on the thread that joined.
 ///
 /// Dropping it waits until all ranks have dropped theirs, and any call that they make meanwhile
-/// fails. A rank that panics does not wait: it exits without finalising, and `mpirun` ends the job.
+/// fails. A rank that panics does not wait, and ends the job: by exiting without finalising, or
+/// through `MPI_Abort` if the program has initialised MPI itself.
 pub struct Cluster {
     group: ManuallyDrop<Group>,
     /// Present if `join` initialised MPI. Dropping it finalises MPI.
     universe: Option<Universe>,
+    cpus: usize,
     /// The simulations built so far.
     simulations: Cell<u64>,
     /// MPI must be finalised by the thread that initialised it.
@@ -81,7 +99,8 @@ pub struct Cluster {
 }
 
 impl Cluster {
-    /// Joins all ranks of the job. A process that `mpirun` did not start is a job of one rank.
+    /// Joins all ranks of the job, and waits until each has called this. For some of them only, use
+    /// [`join_on`](Self::join_on). A process that `mpirun` did not start is a job of one rank.
     ///
     /// This initialises MPI, and dropping the cluster then finalises it for good. A program that
     /// has initialised MPI itself keeps that duty. Its own messages never mix with xwarp's, but it
@@ -93,17 +112,47 @@ impl Cluster {
     /// [`Error::Invalid`] if the process already has a cluster, if MPI has been finalised, or if
     /// its threading level is below `MPI_THREAD_SERIALIZED`.
     pub fn join() -> Result<Self, Error> {
-        // Acquire pairs with the stores that give the flag back, after their last call into MPI.
-        if JOINED.swap(true, Ordering::Acquire) {
+        Self::join_on(&SimpleCommunicator::world())
+    }
+
+    /// As [`join`](Self::join), for the ranks of `communicator`, which keep their numbers in it. The
+    /// rest of the job takes no part, and may form other clusters.
+    ///
+    /// ```no_run
+    /// use xwarp::cluster::Cluster;
+    /// use xwarp::cluster::mpi::topology::{Color, Communicator};
+    /// use xwarp::cluster::mpi::{self, Threading};
+    ///
+    /// let (universe, _) = mpi::initialize_with_threading(Threading::Serialized).unwrap();
+    /// let world = universe.world();
+    /// let half = world.split_by_color(Color::with_value(world.rank() % 2)).unwrap();
+    /// let cluster = Cluster::join_on(&half)?;
+    /// # Ok::<(), xwarp::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for `join`, and [`Error::Invalid`] for an intercommunicator.
+    pub fn join_on(communicator: &impl Communicator) -> Result<Self, Error> {
+        // Acquire pairs with the stores that give the place back, after their last call into MPI.
+        let taken = JOINED.compare_exchange(0, 1, Ordering::Acquire, Ordering::Relaxed);
+        if taken.is_err() {
             return Err(Error::Invalid(
                 "this process already has a Cluster; use it for all simulations".to_owned(),
             ));
         }
-        let universe = start_mpi().inspect_err(|_| JOINED.store(false, Ordering::Release))?;
+        let universe = start_mpi(communicator);
+        let universe = universe.inspect_err(|_| JOINED.store(0, Ordering::Release))?;
         // SAFETY: `start_mpi` has checked the threading level, and `JOINED` admits one link.
-        let link = unsafe { Link::new() };
+        let group = Group::new(unsafe { Link::new(communicator) });
+        JOINED.store(group.ranks, Ordering::Relaxed);
+        let own_cpus = std::thread::available_parallelism().map_or(usize::MAX, usize::from);
         Ok(Self {
-            group: ManuallyDrop::new(Group::new(link)),
+            cpus: group
+                .share(&own_cpus)
+                .into_iter()
+                .fold(own_cpus, usize::min),
+            group: ManuallyDrop::new(group),
             universe,
             simulations: Cell::new(0),
             on_one_thread: PhantomData,
@@ -119,10 +168,36 @@ impl Cluster {
     pub fn ranks(&self) -> usize {
         self.group.ranks
     }
+
+    /// The fewest CPUs that any rank may use. More [threads](crate::Config::threads) than that take
+    /// turns, and slow all ranks down. Launchers often bind each rank to one.
+    pub fn cpus(&self) -> usize {
+        self.cpus
+    }
+
+    /// Called on all ranks. Returns the short `value` of each, in rank order: a seed that rank 0 has
+    /// read, say, or how each rank's own work has gone.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] if another rank makes another call, [`Error::Transfer`], or
+    /// [`Error::Panic`] from the value's `serde` code.
+    pub fn share<T: Serialize + DeserializeOwned>(&self, value: &T) -> Result<Vec<T>, Error> {
+        const WHAT: &str = "a shared value";
+        self.group.roll_call(Call::Share)?;
+        let own = codec::guard(WHAT, || postcard::to_stdvec(value));
+        let all = self.group.share(&self.group.all_ok(own)?);
+        let decode = || {
+            all.iter()
+                .map(|bytes| postcard::from_bytes(bytes))
+                .collect()
+        };
+        self.group.all_ok(codec::guard(WHAT, decode))
+    }
 }
 
 /// Initialises MPI unless the program has, and checks that workers can use it.
-fn start_mpi() -> Result<Option<Universe>, Error> {
+fn start_mpi(communicator: &impl Communicator) -> Result<Option<Universe>, Error> {
     if environment::is_finalized() {
         return Err(Error::Invalid(
             "MPI has been finalised and cannot start again; keep one Cluster for all simulations"
@@ -134,6 +209,9 @@ fn start_mpi() -> Result<Option<Universe>, Error> {
         level if level < Threading::Serialized => Err(Error::Invalid(format!(
             "MPI runs at the threading level {level:?}, but xwarp needs Serialized (MPI_THREAD_SERIALIZED) or more"
         ))),
+        _ if communicator.test_inter() => Err(Error::Invalid(
+            "a cluster cannot be formed on an intercommunicator; merge it first".to_owned(),
+        )),
         _ => Ok(started.map(|(universe, _)| universe)),
     }
 }
@@ -141,7 +219,11 @@ fn start_mpi() -> Result<Option<Universe>, Error> {
 impl Drop for Cluster {
     fn drop(&mut self) {
         if std::thread::panicking() || environment::is_finalized() {
-            std::mem::forget(self.universe.take());
+            let program_owns_mpi = self.universe.take().map(std::mem::forget).is_none();
+            // It would go on to `MPI_Finalize`, and wait there for ranks that wait for this one.
+            if program_owns_mpi && !environment::is_finalized() {
+                self.group.lock().abort_unless_alone(PANICKED);
+            }
             return;
         }
         while self.group.roll_call(Call::Leave).is_err() {}
@@ -150,7 +232,7 @@ impl Drop for Cluster {
         let link = group.link.into_inner();
         link.unwrap_or_else(PoisonError::into_inner).close();
         self.universe = None;
-        JOINED.store(false, Ordering::Release);
+        JOINED.store(0, Ordering::Release);
     }
 }
 

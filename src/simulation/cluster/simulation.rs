@@ -19,14 +19,13 @@ use crate::simulation::{Config, Engine, Error, InterruptHandle, Report, Simulati
 
 /// A [`Simulation`] whose LPs are divided among the ranks of a [`Cluster`], in blocks of equal size.
 ///
-/// [`new`](Self::new), [`run`](Self::run), [`run_with`](Self::run_with) and
-/// [`gather`](Self::gather) must be called on all ranks. The other methods are local.
+/// The methods that return a `Result` must be called on all ranks. The others are local.
 pub struct ClusterSimulation<'c, M: Model> {
-    cluster: &'c Cluster,
+    pub(super) cluster: &'c Cluster,
     /// Its place among the cluster's simulations, from 1.
-    number: u64,
+    pub(super) number: u64,
     /// This rank's LPs, and the events pending for them. Its counts are this rank's too.
-    share: Simulation<M>,
+    pub(super) share: Simulation<M>,
     committed: u64,
 }
 
@@ -54,13 +53,17 @@ where
         let own_block = |lp_count| block(lp_count, group.rank, group.ranks);
         let mut share = group.all_ok(Simulation::with_block(model, seed, own_block))?;
         exchange_first_events(group, &mut share)?;
+        Ok(Self::enrol(cluster, share, 0))
+    }
+
+    pub(super) fn enrol(cluster: &'c Cluster, share: Simulation<M>, committed: u64) -> Self {
         cluster.simulations.set(cluster.simulations.get() + 1);
-        Ok(Self {
+        Self {
             cluster,
             number: cluster.simulations.get(),
             share,
-            committed: 0,
-        })
+            committed,
+        }
     }
 
     /// Runs the simulation on, and drops what the model emits. Every rank gets the same report,
@@ -247,7 +250,8 @@ where
     group.all_ok(codec::guard("an event", || {
         messages.try_for_each(|message| codec::read_all(&message, &mut events))
     }))?;
-    share.default_max_pending = limits::DEFAULT_MAX_PENDING.max(4 * events.len());
+    let population: usize = group.share(&events.len()).into_iter().sum();
+    share.default_max_pending = limits::DEFAULT_MAX_PENDING.max(4 * population);
     share.world.pending = Pending::Loose(events);
     Ok(())
 }

@@ -14,7 +14,7 @@ use serde::de::DeserializeOwned;
 
 use super::codec;
 use super::group::Group;
-use super::link::{Lane, Link, wait_for};
+use super::link::{Lane, Link, Wait};
 use super::outputs::Outlet;
 use crate::engine::time_warp::{Batch, Handover, Network};
 use crate::simulation::Error;
@@ -115,7 +115,7 @@ impl<E: Serialize + DeserializeOwned> Network<E> for Transport<'_> {
         for rank in self.group.others() {
             link.send(rank, Lane::Stream, &mut farewell.to_le_bytes().to_vec());
         }
-        wait_for(|| {
+        Wait::ForData.until(|| {
             self.receive(&mut link, &mut Batch::default(), deliver);
             (self.farewells.load(Relaxed) == self.group.ranks - 1).then_some(())
         });

@@ -9,19 +9,22 @@
 //! | the rest | the body |
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter, Read, Seek, Write};
+use std::io::{self, BufWriter, Cursor, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
 
 use super::problem::{SnapshotProblem, ensure};
+use super::stream::{CHUNK, Chunks};
 
 const MAGIC: [u8; 8] = *b"XWARPSIM";
 pub(super) const VERSION: u32 = 1;
 const HEADER_BYTES: usize = 24;
+/// As many symbolic links as Linux follows.
+const MOST_LINKS: usize = 40;
 
 /// A snapshot that is being written. Dropping it leaves no trace.
-pub(super) struct Draft {
+pub(in crate::simulation) struct Draft {
     target: PathBuf,
     file: BufWriter<NamedTempFile>,
     length: u64,
@@ -30,8 +33,12 @@ pub(super) struct Draft {
 
 impl Draft {
     /// Starts a temporary file beside `path`, or beside the file that it links to.
-    pub(super) fn new(path: &Path) -> io::Result<Self> {
-        let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+    pub(in crate::simulation) fn new(path: &Path) -> Result<Self, SnapshotProblem> {
+        Self::beside(path).map_err(SnapshotProblem::io)
+    }
+
+    fn beside(path: &Path) -> io::Result<Self> {
+        let target = follow_links(path)?;
         let previous = fs::metadata(&target).ok();
         // A rename would put a plain file in the place of a device or a pipe.
         if previous.as_ref().is_some_and(|found| !found.is_file()) {
@@ -57,14 +64,18 @@ impl Draft {
     }
 
     /// Adds to the body.
-    pub(super) fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+    pub(in crate::simulation) fn append(&mut self, bytes: &[u8]) -> Result<(), SnapshotProblem> {
         self.length += bytes.len() as u64;
         self.checksum.update(bytes);
-        self.file.write_all(bytes)
+        self.file.write_all(bytes).map_err(SnapshotProblem::io)
     }
 
     /// Fills in the header, waits for the disk, and takes the target's place.
-    pub(super) fn commit(self) -> io::Result<()> {
+    pub(in crate::simulation) fn commit(self) -> Result<(), SnapshotProblem> {
+        self.replace_target().map_err(SnapshotProblem::io)
+    }
+
+    fn replace_target(self) -> io::Result<()> {
         let mut file = self.file.into_inner()?;
         let header = [
             &MAGIC[..],
@@ -82,39 +93,95 @@ impl Draft {
     }
 }
 
+/// The file that a plain write to `path` would reach, which need not exist.
+fn follow_links(path: &Path) -> io::Result<PathBuf> {
+    let mut path = std::path::absolute(path)?;
+    for _ in 0..=MOST_LINKS {
+        match fs::read_link(&path) {
+            Ok(target) => path = folder(&path).join(target),
+            Err(_) => return Ok(path),
+        }
+    }
+    let complaint = "it leads through too many symbolic links";
+    Err(io::Error::new(io::ErrorKind::InvalidInput, complaint))
+}
+
 fn folder(file: &Path) -> &Path {
     file.parent().unwrap_or(file)
 }
 
-/// The body of the snapshot at `path`, once its length and checksum have been verified.
-pub(super) fn read_body(path: &Path) -> Result<Vec<u8>, SnapshotProblem> {
-    let mut file = File::open(path).map_err(SnapshotProblem::io)?;
-    let magic = read_up_to(&mut file, MAGIC.len() as u64)?;
+/// The body of a snapshot, whose length and checksum have been verified.
+pub(in crate::simulation) struct Body {
+    pub(in crate::simulation) header: Header,
+    pub(in crate::simulation) chunks: Chunks<'static>,
+}
+
+/// What a reader of the body has to know.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub(in crate::simulation) struct Header {
+    pub(super) version: u32,
+    pub(super) length: u64,
+}
+
+impl Body {
+    pub(in crate::simulation) fn open(path: &Path) -> Result<Self, SnapshotProblem> {
+        let mut file = File::open(path).map_err(SnapshotProblem::io)?;
+        let (header, checksum) = read_header(&mut file)?;
+        // No damaged byte may reach the model's own code, so the body is read twice. That of a pipe
+        // has to be kept in between.
+        let mut body: Box<dyn Rereadable> = match file.metadata() {
+            Ok(found) if found.is_file() => Box::new(file),
+            _ => Box::new(Cursor::new(read_up_to(
+                &mut file,
+                header.length.saturating_add(1),
+            )?)),
+        };
+        let start = body.stream_position().map_err(SnapshotProblem::io)?;
+        let (mut length, mut hasher) = (0, crc32fast::Hasher::new());
+        while let chunk @ [_, ..] = &read_up_to(&mut body, CHUNK as u64)?[..] {
+            length += chunk.len() as u64;
+            hasher.update(chunk);
+        }
+        ensure(
+            length == header.length,
+            "its length is not the one in its header",
+        )?;
+        ensure(hasher.finalize() == checksum, "its checksum is wrong")?;
+        body.seek(SeekFrom::Start(start))
+            .map_err(SnapshotProblem::io)?;
+        let chunks = Box::new(move |chunk: &mut Vec<u8>| {
+            let read = (&mut body).take(CHUNK as u64).read_to_end(chunk);
+            read.map(drop).map_err(SnapshotProblem::io)
+        });
+        Ok(Self { header, chunks })
+    }
+}
+
+trait Rereadable: Read + Seek {}
+
+impl<T: Read + Seek> Rereadable for T {}
+
+/// Returns the checksum too.
+fn read_header(file: &mut File) -> Result<(Header, u32), SnapshotProblem> {
+    let magic = read_up_to(file, MAGIC.len() as u64)?;
     if magic.is_empty() || !MAGIC.starts_with(&magic) {
         return Err(SnapshotProblem::NotASnapshot);
     }
-    match u32::from_le_bytes(read_field(&mut file)?) {
-        found if found > VERSION => return Err(SnapshotProblem::NewerVersion { found }),
-        found => ensure(found > 0, "there is no format version 0")?,
+    let version = u32::from_le_bytes(read_field(file)?);
+    if version > VERSION {
+        return Err(SnapshotProblem::NewerVersion { found: version });
     }
-    let length = u64::from_le_bytes(read_field(&mut file)?);
-    let checksum = u32::from_le_bytes(read_field(&mut file)?);
-    let body = read_up_to(&mut file, length.saturating_add(1))?;
-    ensure(
-        body.len() as u64 == length,
-        "its length is not the one in its header",
-    )?;
-    ensure(crc32fast::hash(&body) == checksum, "its checksum is wrong")?;
-    Ok(body)
+    ensure(version > 0, "there is no format version 0")?;
+    let length = u64::from_le_bytes(read_field(file)?);
+    Ok((
+        Header { version, length },
+        u32::from_le_bytes(read_field(file)?),
+    ))
 }
 
 /// Allocates for what the file holds, however high `limit` is.
-fn read_up_to(file: &mut File, limit: u64) -> Result<Vec<u8>, SnapshotProblem> {
-    let size = file.metadata().map_or(0, |found| found.len());
-    let mut bytes = Vec::new();
-    bytes
-        .try_reserve_exact(size.min(limit) as usize)
-        .map_err(SnapshotProblem::io)?;
+fn read_up_to(file: &mut dyn Read, limit: u64) -> Result<Vec<u8>, SnapshotProblem> {
+    let mut bytes = Vec::with_capacity(limit.min(CHUNK as u64) as usize);
     file.take(limit)
         .read_to_end(&mut bytes)
         .map_err(SnapshotProblem::io)?;

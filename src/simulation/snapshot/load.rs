@@ -1,25 +1,50 @@
 //! Turns records into a simulation, and checks all that the engines take for granted.
 
 use std::io::ErrorKind;
+use std::ops::Range;
 use std::path::Path;
 
 use rand::RngCore;
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+use super::file::{Body, Header};
 use super::problem::ensure;
-use super::records::{EventRecord, LpRecord, Moment, Summary};
-use super::{Persist, SnapshotProblem, file};
+use super::records::{EventHead, LpHead, Moment, Summary};
+use super::stream::Reader;
+use super::{Persist, SnapshotProblem, value};
 use crate::engine::{Pending, World};
-use crate::model::{Core, Event, Key, Lp, Rules};
+use crate::memory::Gauge;
+use crate::model::{Core, Event, Key, Lp, Model, Rules};
 use crate::simulation::{Error, Simulation, init, limits};
 
 pub(super) fn load<M: Persist>(path: &Path) -> Result<Simulation<M>, SnapshotProblem> {
-    let body = file::read_body(path)?;
-    let mut records = Records(&body);
-    let summary: Summary<'_> = records.read()?;
-    let (model, mut rules) = read_model::<M>(&summary)?;
-    let world = read_world::<M>(&summary, records)?;
+    let Body { header, chunks } = Body::open(path)?;
+    read(header, Reader::new(chunks), &|lp_count| 0..lp_count as u32)
+}
+
+/// Keeps only the LPs that `block` picks, given their number, and the events for them. What can be
+/// checked only against another LP is left to the process that keeps it.
+pub(in crate::simulation) fn read<M: Persist>(
+    header: Header,
+    mut body: Reader<'_>,
+    block: &dyn Fn(usize) -> Range<u32>,
+) -> Result<Simulation<M>, SnapshotProblem> {
+    let name = body.bytes()?;
+    if name != M::NAME.as_bytes() {
+        return Err(SnapshotProblem::OtherModel {
+            found: String::from_utf8_lossy(name).into_owned(),
+            expected: M::NAME,
+        });
+    }
+    let model = decode(body.bytes()?, "the model")?;
+    let summary: Summary = body.head()?;
+    let mut rules = rules_of(&model, &summary)?;
+    ensure(
+        summary.lps.max(summary.events) <= header.length,
+        "it counts more records than it holds",
+    )?;
+    let block = block(rules.lp_count);
+    let world = read_world::<M>(&summary, body, block.clone())?;
 
     rules.stopped_by = summary.stopped_by.map_or(Ok(Key::MAX), Moment::key)?;
     ensure(
@@ -30,16 +55,11 @@ pub(super) fn load<M: Persist>(path: &Path) -> Result<Simulation<M>, SnapshotPro
         summary.least_delay >= rules.lookahead,
         "its least delay is below the lookahead",
     )?;
-    let sent: u128 = world.lps.iter().map(|lp| u128::from(lp.core.sent)).sum();
-    ensure(
-        u128::from(summary.committed) + u128::from(summary.events) <= sent,
-        "it has more events than were sent",
-    )?;
 
     // Outputs need not be serialisable, but the inits give the same ones again.
     let mut first_outputs = Vec::new();
     if summary.init_outputs_due {
-        let start = init::start(&model, rules, summary.seed, 0..rules.lp_count as u32);
+        let start = init::start(&model, rules, summary.seed, block);
         first_outputs = start.map_err(refused)?.outputs;
     }
     Ok(Simulation {
@@ -51,102 +71,104 @@ pub(super) fn load<M: Persist>(path: &Path) -> Result<Simulation<M>, SnapshotPro
     })
 }
 
-fn read_model<M: Persist>(summary: &Summary<'_>) -> Result<(M, Rules), SnapshotProblem> {
-    if summary.name != M::NAME {
-        return Err(SnapshotProblem::OtherModel {
-            found: summary.name.to_owned(),
-            expected: M::NAME,
-        });
-    }
-    let model = decode(summary.model, "the model")?;
-    let rules = init::rules(&model).map_err(refused)?;
+/// The rules of a model that has been read, if they are those under which the simulation ran.
+pub(super) fn rules_of<M: Model>(model: &M, summary: &Summary) -> Result<Rules, SnapshotProblem> {
+    let rules = init::rules(model).map_err(refused)?;
     if (summary.lps, summary.lookahead) != (rules.lp_count as u64, rules.lookahead) {
         return Err(SnapshotProblem::Incompatible(format!(
             "it has {} LPs and lookahead {}, but the model gives {} and {}",
             summary.lps, summary.lookahead, rules.lp_count, rules.lookahead
         )));
     }
-    Ok((model, rules))
+    Ok(rules)
 }
 
 fn read_world<M: Persist>(
-    summary: &Summary<'_>,
-    mut records: Records<'_>,
+    summary: &Summary,
+    mut body: Reader<'_>,
+    block: Range<u32>,
 ) -> Result<World<M>, SnapshotProblem> {
-    let lps = records.read_many(summary.lps, read_lp)?;
-    let frontier = summary.frontier.key()?;
-    let mut previous = frontier;
-    let events = records.read_many(summary.events, |record| {
-        let event = read_event(record, &lps)?;
+    let (mut lps, mut sent) = (Vec::new(), 0);
+    reserve(&mut lps, block.len())?;
+    let mut gauge = Gauge::new();
+    for lp in 0..summary.lps as u32 {
+        let (head, state): (LpHead, _) = (body.head()?, body.bytes()?);
+        sent += u128::from(head.sent);
+        if block.contains(&lp) {
+            let (core, state) = (read_core(head)?, decode(state, "a state")?);
+            lps.push(Lp { core, state });
+            watch_memory(&mut gauge)?;
+        }
+    }
+
+    let (frontier, mut events) = (summary.frontier.key()?, Vec::new());
+    let share = u128::from(summary.events) * block.len() as u128 / u128::from(summary.lps.max(1));
+    reserve(&mut events, share as usize)?;
+    let (mut previous, mut gauge) = (frontier, Gauge::new());
+    for _ in 0..summary.events {
+        let (EventHead { key, to }, payload) = (body.head()?, body.bytes()?);
+        let key = key.key()?;
         ensure(
-            std::mem::replace(&mut previous, event.key) < event.key,
+            u64::from(to) < summary.lps,
+            "an event is for an LP that does not exist",
+        )?;
+        // Otherwise a later send could get the same key.
+        let was_sent = match key.sender() {
+            sender if block.contains(&sender) => {
+                key.count() <= lps[(sender - block.start) as usize].core.sent
+            }
+            sender => u64::from(sender) < summary.lps,
+        };
+        ensure(was_sent, "an event was never sent")?;
+        ensure(
+            std::mem::replace(&mut previous, key) < key,
             "an event is out of order, or in the past",
         )?;
-        Ok(event)
-    })?;
-    ensure(records.0.is_empty(), "it goes on after its last event")?;
+        if block.contains(&to) {
+            if events.len() == events.capacity() {
+                let more = events.len() / 4 + 1;
+                reserve(&mut events, more)?;
+            }
+            let payload = decode(payload, "an event")?;
+            events.push(Event { key, to, payload });
+            watch_memory(&mut gauge)?;
+        }
+    }
+    ensure(body.is_at_end()?, "it goes on after its last event")?;
+    ensure(
+        u128::from(summary.committed) + u128::from(summary.events) <= sent,
+        "it has more events than were sent",
+    )?;
     Ok(World {
-        first: 0,
+        first: block.start,
         lps,
         pending: Pending::Loose(events),
         frontier,
     })
 }
 
-fn read_lp<S: DeserializeOwned>(record: LpRecord<'_>) -> Result<Lp<S>, SnapshotProblem> {
+fn read_core(head: LpHead) -> Result<Core, SnapshotProblem> {
     ensure(
-        record.sent <= Key::MAX_COUNT,
+        head.sent <= Key::MAX_COUNT,
         "an LP's send count is out of range",
     )?;
     // A generator whose state is all zeros stays so, and some samplers would never return.
-    let mut probe = record.rng.clone();
+    let mut probe = head.rng.clone();
     ensure(
         (0..5).any(|_| probe.next_u64() != 0),
         "a random stream is stuck at zero",
     )?;
-    Ok(Lp {
-        core: Core::resume(record.rng, record.sent),
-        state: decode(record.state, "a state")?,
-    })
+    Ok(Core::resume(head.rng, head.sent))
 }
 
-fn read_event<S, E: DeserializeOwned>(
-    record: EventRecord<'_>,
-    lps: &[Lp<S>],
-) -> Result<Event<E>, SnapshotProblem> {
-    let key = record.key.key()?;
-    ensure(
-        (record.to as usize) < lps.len(),
-        "an event is for an LP that does not exist",
-    )?;
-    // Otherwise a later send could get the same key.
-    let sender = lps.get(key.sender() as usize);
-    ensure(
-        sender.is_some_and(|sender| key.count() <= sender.core.sent),
-        "an event was never sent",
-    )?;
-    Ok(Event {
-        key,
-        to: record.to,
-        payload: decode(record.payload, "an event")?,
-    })
-}
-
-/// Decodes a value of one of the model's own types, which must use up `bytes`.
 fn decode<T: DeserializeOwned>(bytes: &[u8], what: &str) -> Result<T, SnapshotProblem> {
-    let reason = match postcard::take_from_bytes(bytes) {
-        Ok((value, [])) => return Ok(value),
-        Ok(_) => "bytes are left over".to_owned(),
-        Err(postcard::Error::SerdeDeCustom) => "the type refuses its value".to_owned(),
-        Err(error) => error.to_string(),
-    };
-    Err(SnapshotProblem::Incompatible(format!(
-        "{what} cannot be read as a {} ({reason})",
-        std::any::type_name::<T>()
-    )))
+    value::decode(bytes).map_err(|reason| {
+        let name = std::any::type_name::<T>();
+        SnapshotProblem::Incompatible(format!("{what} cannot be read as a {name} ({reason})"))
+    })
 }
 
-fn refused(error: Error) -> SnapshotProblem {
+pub(super) fn refused(error: Error) -> SnapshotProblem {
     match error {
         Error::OutOfMemory { .. } => out_of_memory(error.to_string()),
         _ => SnapshotProblem::Incompatible(error.to_string()),
@@ -160,40 +182,23 @@ fn out_of_memory(message: String) -> SnapshotProblem {
     }
 }
 
-/// The part of the body that has not been read.
-struct Records<'a>(&'a [u8]);
+fn lacks(needed: usize) -> SnapshotProblem {
+    out_of_memory(format!(
+        "it needs at least {} MB more, which the memory limit (ulimit -v) does not leave",
+        needed >> 20
+    ))
+}
 
-impl<'a> Records<'a> {
-    fn read<R: Deserialize<'a>>(&mut self) -> Result<R, SnapshotProblem> {
-        let (record, rest) = postcard::take_from_bytes(self.0).map_err(|error| {
-            SnapshotProblem::Damaged(format!("a record cannot be read ({error})"))
-        })?;
-        self.0 = rest;
-        Ok(record)
-    }
+fn reserve<T>(items: &mut Vec<T>, more: usize) -> Result<(), SnapshotProblem> {
+    let needed = size_of::<T>().saturating_mul(more);
+    let fits = limits::spare_memory().is_none_or(|spare| needed <= spare);
+    (fits && items.try_reserve_exact(more).is_ok())
+        .then_some(())
+        .ok_or_else(|| lacks(needed))
+}
 
-    fn read_many<R: Deserialize<'a>, T>(
-        &mut self,
-        count: u64,
-        mut convert: impl FnMut(R) -> Result<T, SnapshotProblem>,
-    ) -> Result<Vec<T>, SnapshotProblem> {
-        ensure(
-            count <= self.0.len() as u64,
-            "it counts more records than it holds",
-        )?;
-        let needed = size_of::<T>().saturating_mul(count as usize);
-        let mut items = Vec::new();
-        if limits::spare_memory().is_some_and(|spare| needed > spare)
-            || items.try_reserve_exact(count as usize).is_err()
-        {
-            return Err(out_of_memory(format!(
-                "it needs {} MB more, which the memory limit (ulimit -v) does not leave",
-                needed >> 20
-            )));
-        }
-        for _ in 0..count {
-            items.push(convert(self.read()?)?);
-        }
-        Ok(items)
-    }
+fn watch_memory(gauge: &mut Gauge) -> Result<(), SnapshotProblem> {
+    gauge
+        .shortage(0)
+        .map_or(Ok(()), |(needed, _)| Err(lacks(needed)))
 }

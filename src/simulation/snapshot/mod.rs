@@ -1,10 +1,13 @@
 //! Saves a simulation to a file, and loads it again.
 
-mod file;
-mod load;
+pub(super) mod file;
+pub(super) mod load;
+pub(super) mod periodic;
 mod problem;
-mod records;
-mod save;
+pub(super) mod records;
+pub(super) mod save;
+pub(super) mod stream;
+pub(super) mod value;
 
 use std::path::Path;
 
@@ -18,7 +21,8 @@ use crate::model::Model;
 /// A model whose simulations can be [saved](Simulation::save) and [loaded](Simulation::load).
 ///
 /// The model, its states and its events are stored by position, without the names of fields. So
-/// serde's `flatten`, `untagged`, `tag` and `skip_serializing_if` cannot be used in them.
+/// serde's `flatten`, `untagged`, `tag` and `skip_serializing_if` cannot be used in them, and a
+/// field with `skip` comes back as its default. [`Simulation::check_encoding`] finds all of these.
 ///
 /// ```
 /// use xwarp::{Config, Context, Model, Persist, Simulation};
@@ -72,7 +76,8 @@ impl<M: Persist> Simulation<M> {
     ///
     /// # Errors
     ///
-    /// [`Error::Snapshot`], if the file cannot be written or the simulation has failed.
+    /// [`Error::Snapshot`], if the file cannot be written, the simulation has failed, or the model,
+    /// a state or an event would not load again.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let path = path.as_ref();
         save::save(self, path).map_err(|problem| problem.at(path))

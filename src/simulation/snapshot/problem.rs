@@ -8,6 +8,7 @@ use crate::simulation::Error;
 
 /// Why a snapshot could not be saved or loaded. See [`Error::Snapshot`].
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[cfg_attr(feature = "mpi", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
 pub enum SnapshotProblem {
     /// The system could not read or write the file, or had no memory for it.
@@ -15,6 +16,7 @@ pub enum SnapshotProblem {
     #[non_exhaustive]
     Io {
         /// The kind of the system's error.
+        #[cfg_attr(feature = "mpi", serde(with = "by_number"))]
         kind: io::ErrorKind,
         /// Its text.
         message: String,
@@ -41,18 +43,19 @@ pub enum SnapshotProblem {
         /// The [name](super::Persist::NAME) in the file.
         found: String,
         /// The name of the model that was asked for.
+        #[cfg_attr(feature = "mpi", serde(skip))]
         expected: &'static str,
     },
     /// The file has this model's name, but the model has changed since, or refuses what it reads.
     #[error("it does not fit the model as it is now: {0}; use the program that saved it")]
     Incompatible(String),
-    /// The simulation has failed, or holds a value that cannot be serialised.
+    /// The simulation has failed, or holds a value that would not load again. The text names its LP.
     #[error("the simulation cannot be saved: {0}")]
     Unsavable(String),
 }
 
 impl SnapshotProblem {
-    pub(super) fn at(self, path: &Path) -> Error {
+    pub(in crate::simulation) fn at(self, path: &Path) -> Error {
         Error::Snapshot {
             path: path.to_owned(),
             problem: self,
@@ -73,4 +76,25 @@ pub(super) fn ensure(holds: bool, otherwise: &str) -> Result<(), SnapshotProblem
     holds
         .then_some(())
         .ok_or_else(|| SnapshotProblem::Damaged(otherwise.to_owned()))
+}
+
+/// Between ranks, the kind of an error travels as the number of a system error of that kind.
+#[cfg(feature = "mpi")]
+mod by_number {
+    use std::io::{Error, ErrorKind};
+
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    fn kind_of(number: u8) -> ErrorKind {
+        Error::from_raw_os_error(number.into()).kind()
+    }
+
+    pub(super) fn serialize<S: Serializer>(kind: &ErrorKind, to: S) -> Result<S::Ok, S::Error> {
+        let number = (1..=u8::MAX).find(|&number| kind_of(number) == *kind);
+        number.serialize(to)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<ErrorKind, D::Error> {
+        Ok(Option::deserialize(from)?.map_or(ErrorKind::Other, kind_of))
+    }
 }

@@ -1,5 +1,6 @@
-//! The body of a version 1 snapshot, in postcard's encoding: a [`Summary`], an [`LpRecord`] for
-//! each LP in order, and an [`EventRecord`] for each pending event in key order.
+//! The body of a version 1 snapshot, in postcard's encoding: the model's name, the model and a
+//! [`Summary`]; an [`LpHead`] and the state of each LP in order; and an [`EventHead`] and the
+//! payload of each pending event in key order.
 //!
 //! Every later release has to read these, so they never change; a new version gets new types. The
 //! same holds for the serialised forms of [`LpRng`], [`Timer`](crate::Timer) and
@@ -13,10 +14,8 @@ use serde::{Deserialize, Serialize};
 use super::problem::{SnapshotProblem, ensure};
 use crate::model::{Key, LpRng};
 
-#[derive(Serialize, Deserialize)]
-pub(super) struct Summary<'a> {
-    pub(super) name: &'a str,
-    pub(super) model: &'a [u8],
+#[derive(Clone, Serialize, Deserialize)]
+pub(in crate::simulation) struct Summary {
     pub(super) seed: u64,
     pub(super) lookahead: f64,
     /// Infinite if no LP has sent to another.
@@ -29,23 +28,21 @@ pub(super) struct Summary<'a> {
     pub(super) frontier: Moment,
     /// What called a `stop` that has not yet ended a run.
     pub(super) stopped_by: Option<Moment>,
-    pub(super) lps: u64,
-    pub(super) events: u64,
+    pub(in crate::simulation) lps: u64,
+    pub(in crate::simulation) events: u64,
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct LpRecord<'a> {
+pub(in crate::simulation) struct LpHead {
     pub(super) rng: LpRng,
     pub(super) sent: u64,
-    pub(super) state: &'a [u8],
 }
 
 /// A cancelled timer has no record, since it would do nothing.
 #[derive(Serialize, Deserialize)]
-pub(super) struct EventRecord<'a> {
-    pub(super) key: KeyRecord,
-    pub(super) to: u32,
-    pub(super) payload: &'a [u8],
+pub(in crate::simulation) struct EventHead {
+    pub(in crate::simulation) key: KeyRecord,
+    pub(in crate::simulation) to: u32,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -55,12 +52,35 @@ pub(super) enum Moment {
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct KeyRecord {
+pub(in crate::simulation) struct KeyRecord {
     time: f64,
     step: u32,
     priority: i16,
     sender: u32,
     count: u64,
+}
+
+#[cfg(feature = "mpi")]
+impl Summary {
+    /// The summary of two ranks together. Between runs they agree on all that is not named here.
+    pub(in crate::simulation) fn merge(self, other: Self) -> Self {
+        Self {
+            committed: self.committed + other.committed,
+            init_outputs_due: self.init_outputs_due || other.init_outputs_due,
+            // Before the first run, only its own rank knows of an init that called `stop`.
+            stopped_by: self.stopped_by.or(other.stopped_by),
+            lps: self.lps + other.lps,
+            events: self.events + other.events,
+            ..self
+        }
+    }
+}
+
+impl EventHead {
+    pub(in crate::simulation) fn new(key: Key, to: u32) -> Self {
+        let key = KeyRecord::new(key);
+        Self { key, to }
+    }
 }
 
 impl Moment {
@@ -81,7 +101,7 @@ impl Moment {
 }
 
 impl KeyRecord {
-    pub(super) fn new(key: Key) -> Self {
+    fn new(key: Key) -> Self {
         Self {
             time: key.time(),
             step: key.step(),
@@ -91,7 +111,7 @@ impl KeyRecord {
         }
     }
 
-    pub(super) fn key(self) -> Result<Key, SnapshotProblem> {
+    pub(in crate::simulation) fn key(self) -> Result<Key, SnapshotProblem> {
         ensure(
             self.time.is_finite() && self.time.is_sign_positive(),
             "a time is negative or not finite",

@@ -45,9 +45,12 @@ pub struct Args {
     /// Run each event twice, sequentially, and fail at the first that behaves differently
     #[arg(long)]
     pub check: bool,
-    /// Write a snapshot at the end, or on Ctrl-C
+    /// Write a snapshot at the end, or on Ctrl-C, SIGTERM or SIGUSR1
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
+    /// With --save, also write it after each such length of real time, such as 30 or 10min
+    #[arg(long, value_name = "LENGTH", value_parser = units::parse_period, allow_hyphen_values = true)]
+    pub save_every: Option<Duration>,
     /// Go on from a snapshot, with its parameters and seed
     #[arg(long, value_name = "FILE")]
     pub resume: Option<PathBuf>,
@@ -71,9 +74,12 @@ impl Args {
                  with --mpi, use --engine time-warp and no --require-rtm",
             ),
             (
-                self.mpi && (resume || self.save.is_some()),
-                "--save and --resume cannot be used with --mpi, because a snapshot holds all LPs \
-                 and a rank has only its own",
+                self.save_every.is_some() && self.save.is_none(),
+                "--save-every needs a file to write: add --save FILE",
+            ),
+            (
+                self.save_every.is_some() && self.check,
+                "--save-every cannot be used with --check, which has to see a run in one piece",
             ),
             (
                 self.mpi && self.check,
@@ -86,6 +92,11 @@ impl Args {
             (
                 resume && has_model_flags,
                 "the model's flags cannot be used with --resume, which restores its parameters",
+            ),
+            (
+                self.mpi && !cfg!(feature = "mpi"),
+                "--mpi needs a build with MPI: install an MPI library and libclang (on Debian: \
+                 libopenmpi-dev openmpi-bin libclang-dev), then `cargo build --release --features mpi`",
             ),
         ];
         match clashes.into_iter().find(|&(clash, _)| clash) {
@@ -102,6 +113,12 @@ impl Args {
             Engine::Auto => self.require_rtm,
             _ => self.require_rtm || self.no_throttle,
         }
+    }
+
+    /// The threads that each process is told to start.
+    pub fn workers(&self) -> Option<usize> {
+        self.threads
+            .filter(|_| !self.check && self.engine != Some(Engine::Sequential))
     }
 
     pub fn seed(&self) -> u64 {

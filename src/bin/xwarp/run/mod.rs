@@ -1,14 +1,17 @@
 //! One run of a built-in model, from the flags to the report.
 
 mod args;
-#[cfg_attr(not(feature = "mpi"), path = "no_ranks.rs")]
+mod host;
 mod ranks;
 mod signals;
 mod watch;
 
-use xwarp::{Config, Report, Simulation, Time};
+use std::path::Path;
+
+use xwarp::{Config, Error, Report, Time};
 
 pub use self::args::{Args, DEFAULT_SEED, engine_parser};
+use self::host::{Host, Hosted};
 pub use self::ranks::Ranks;
 use crate::built_in::{self, BuiltIn};
 use crate::failure::Result;
@@ -16,14 +19,14 @@ use crate::report::Summary;
 use crate::{console, files, units};
 
 /// What a run begins with.
-pub enum Start<M: BuiltIn> {
+pub enum Start<'r, M: BuiltIn> {
     Fresh(M),
-    Resumed(Box<Simulation<M>>),
+    Resumed(Hosted<'r, M>),
 }
 
-impl<M: BuiltIn> Start<M> {
-    pub fn resume(path: &std::path::Path) -> std::result::Result<Self, xwarp::Error> {
-        Ok(Self::Resumed(Box::new(Simulation::load(path)?)))
+impl<'r, M: BuiltIn> Start<'r, M> {
+    pub fn resume(path: &Path, ranks: &'r Ranks) -> std::result::Result<Self, Error> {
+        ranks.load(path).map(Self::Resumed)
     }
 
     pub fn model(&self) -> &M {
@@ -32,59 +35,64 @@ impl<M: BuiltIn> Start<M> {
             Self::Resumed(sim) => sim.model(),
         }
     }
-}
 
-/// What a run leaves.
-pub struct Ending<M: BuiltIn> {
-    seed: u64,
-    until: Time,
-    ranks: usize,
-    report: Report,
-    residues: Vec<M::Residue>,
-    /// A snapshot that cannot be written is an error, but no reason to withhold the report.
-    saved: Result,
+    /// The simulation, and the time to which it is to run.
+    fn prepare(self, args: &Args, ranks: &'r Ranks) -> Result<(Hosted<'r, M>, Time)> {
+        match (self, args.until) {
+            (Self::Fresh(model), until) => {
+                let until = until.unwrap_or(model.default_length());
+                Ok((ranks.build(model, args.seed())?, until))
+            }
+            (Self::Resumed(sim), Some(until)) => Ok((sim, until)),
+            (Self::Resumed(sim), None) => {
+                let residues = sim.residues()?.unwrap_or_default();
+                let until = sim.now() + sim.model().further_length(&residues);
+                Ok((sim, ranks.agree_on(until)?))
+            }
+        }
+    }
 }
 
 /// Runs the model and prints the report. `export` writes any files of the model's own.
-pub fn main<M: BuiltIn>(
-    start: Start<M>,
+pub fn main<'r, M: BuiltIn>(
+    start: Start<'r, M>,
     args: &Args,
-    ranks: &Ranks,
+    ranks: &'r Ranks,
     export: impl FnOnce(&M, &[M::Residue]) -> Result,
 ) -> Result {
-    let model = start.model().clone();
-    let ending = if args.mpi {
-        ranks.run(&model, args)?
-    } else {
-        Some(run_here(start, args)?)
+    if let Some(path) = args.save.as_deref().filter(|_| ranks.is_first()) {
+        files::check_replaceable(path)?;
+    }
+    let (mut sim, until) = start.prepare(args, ranks)?;
+    signals::catch(&sim.interrupt_handle());
+    let mut config = args.config(until);
+    if ranks.is_first() {
+        advise(args, ranks, sim.now(), until);
+        config = watch::with_bar(config, sim.now(), until);
+    }
+    let report = run(&mut *sim, config, args)?;
+    // A snapshot that cannot be written is an error, but no reason to withhold the report.
+    let saved = save(&*sim, args, ranks);
+    let Some(residues) = sim.residues()? else {
+        return saved;
     };
-    let Some(ending) = ending else {
-        return Ok(());
-    };
-    let exported = export(&model, &ending.residues);
+    let exported = export(sim.model(), &residues);
     let summary = Summary {
-        model: model.describe(),
-        findings: M::findings(&ending.residues),
-        digest: built_in::digest::<M>(&ending.residues),
-        seed: ending.seed,
-        until: ending.until,
-        ranks: ending.ranks,
+        model: sim.model().describe(),
+        findings: M::findings(&residues),
+        digest: built_in::digest::<M>(&residues),
+        seed: sim.seed(),
+        until,
+        ranks: ranks.count(),
         checked: args.check,
-        report: ending.report,
+        report,
     };
     let printed = summary.print(args.json);
-    ending.saved.and(exported).and(printed)
+    saved.and(exported).and(printed)
 }
 
-fn run_here<M: BuiltIn>(start: Start<M>, args: &Args) -> Result<Ending<M>> {
-    args.save
-        .as_deref()
-        .map_or(Ok(()), files::check_replaceable)?;
-    let (length, mut sim) = match start {
-        Start::Fresh(model) => (model.default_length(), Simulation::new(model, args.seed())?),
-        Start::Resumed(sim) => (M::further_length(&sim), *sim),
-    };
-    let (now, until) = (sim.now(), args.until.unwrap_or(sim.now() + length));
+/// Says what will not go as the user may expect.
+fn advise(args: &Args, ranks: &Ranks, now: Time, until: Time) {
     if until < now {
         console::note(&format!(
             "the snapshot is already at time {}, so nothing runs; --until counts from time 0",
@@ -94,26 +102,50 @@ fn run_here<M: BuiltIn>(start: Start<M>, args: &Args) -> Result<Ending<M>> {
     if args.has_idle_htm_flags() {
         console::note("--require-rtm and --no-throttle have an effect only where htm runs");
     }
-    signals::catch(&sim.interrupt_handle());
-    let run: fn(&mut Simulation<M>, &Config) -> _ = if args.check {
-        Simulation::check
-    } else {
-        Simulation::run
-    };
-    let report = run(&mut sim, &watch::with_bar(args.config(until), now, until))?;
-    Ok(Ending {
-        seed: sim.seed(),
-        until,
-        ranks: 1,
-        report,
-        residues: built_in::residues(&sim),
-        saved: save(&sim, args),
+    if let Some(threads) = args.workers().filter(|&threads| threads > ranks.cpus()) {
+        let (who, cure) = if args.mpi || was_launched() {
+            let cure = format!(
+                "give it room with mpirun --map-by slot:PE={threads} or --bind-to none, or srun -c {threads}"
+            );
+            ("a rank", cure)
+        } else {
+            ("this process", "use fewer (--threads)".to_owned())
+        };
+        let cpus = units::counted(ranks.cpus(), "CPU");
+        console::tell(
+            "warning",
+            &format!(
+                "{who} has {threads} threads but may use only {cpus}, so they take turns; {cure}"
+            ),
+        );
+    }
+}
+
+/// Whether Open MPI, MPICH or Slurm started this process.
+fn was_launched() -> bool {
+    let mut marks = ["OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"].into_iter();
+    marks.any(|name| std::env::var_os(name).is_some())
+}
+
+/// Takes the config, so that its progress bar is gone when this returns.
+fn run<M: BuiltIn>(sim: &mut dyn Host<M>, config: Config, args: &Args) -> Result<Report> {
+    if let Some(sim) = sim.whole().filter(|_| args.check) {
+        return Ok(sim.check(&config)?);
+    }
+    Ok(match (&args.save, args.save_every) {
+        (Some(path), Some(every)) => sim.run_saving(&config, path, every)?,
+        _ => sim.run(&config)?,
     })
 }
 
-fn save<M: BuiltIn>(sim: &Simulation<M>, args: &Args) -> Result {
-    if let Some(path) = &args.save {
+fn save<M: BuiltIn>(sim: &dyn Host<M>, args: &Args, ranks: &Ranks) -> Result {
+    let Some(path) = &args.save else {
+        return Ok(());
+    };
+    if args.save_every.is_none() {
         sim.save(path)?;
+    }
+    if ranks.is_first() {
         let (command, path) = (sim.model().describe().name, path.display());
         console::note(&format!(
             "saved; go on with `xwarp {command} --resume {path}`"

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde_json::{Map, json};
 use xwarp::models::{Tcar, TcarParams, TcarState};
-use xwarp::{Model, Simulation, Time};
+use xwarp::{Model, Time};
 
 use crate::built_in::{BuiltIn, Description, Findings};
 use crate::failure::Result;
@@ -102,7 +102,7 @@ pub fn thesis(grain: Duration) -> Result<Tcar> {
 pub fn main(args: &Args, ranks: &Ranks) -> Result {
     args.run.validate(args.model != ModelArgs::default())?;
     let start = match &args.run.resume {
-        Some(path) => Start::resume(path)?,
+        Some(path) => Start::resume(path, ranks)?,
         None => Start::Fresh(args.model.model()?),
     };
     let svg = args.svg.as_deref().filter(|_| ranks.is_first());
@@ -197,9 +197,9 @@ impl BuiltIn for Tcar {
     }
 
     /// It stops only once, and the robots then patrol for ever.
-    fn further_length(sim: &Simulation<Self>) -> Time {
-        match Tcar::coverage_time(sim.states()) {
-            Some(_) => units::round(sim.model().time_for(PATROL_EVENTS), 1),
+    fn further_length(&self, cells: &[TcarState]) -> Time {
+        match Tcar::coverage_time(cells) {
+            Some(_) => units::round(self.time_for(PATROL_EVENTS), 1),
             None => Time::INFINITY,
         }
     }

@@ -1,0 +1,168 @@
+//! Saves while a run goes on, by cutting it into shorter runs.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use super::Persist;
+use crate::model::{LpId, Time};
+use crate::simulation::{Config, Error, Progress, Report, Simulation, StopReason};
+
+impl<M: Persist> Simulation<M> {
+    /// As [`run`](Self::run), and [saves](Self::save) to `path` after each `every` of real time, and
+    /// at the end. A process that is killed loses at most that much of its run.
+    ///
+    /// The report covers the whole call, and the saves count towards [`Config::wall_limit`].
+    ///
+    /// # Errors
+    ///
+    /// As for `run` and `save`, and [`Error::Invalid`] if `every` is zero. Any error leaves the
+    /// last snapshot whole. After one from a save, the simulation can be run on or saved elsewhere.
+    pub fn run_saving(
+        &mut self,
+        config: &Config,
+        path: impl AsRef<Path>,
+        every: Duration,
+    ) -> Result<Report, Error> {
+        let mut slices = Slices::new(config, every)?;
+        slices.drive(self, Self::run, |sim| sim.save(&path), |own| own)
+    }
+
+    /// [`run_saving`](Self::run_saving) with the callback of [`run_with`](Self::run_with). When a
+    /// snapshot is written, all of its events' outputs have been delivered. A run that goes on from
+    /// it delivers all later ones, including any that the killed run had got to.
+    ///
+    /// # Errors
+    ///
+    /// As for `run_saving`.
+    pub fn run_saving_with(
+        &mut self,
+        config: &Config,
+        path: impl AsRef<Path>,
+        every: Duration,
+        mut on_output: impl FnMut(Time, LpId, M::Output) + Send,
+    ) -> Result<Report, Error> {
+        let run = |sim: &mut Self, config: &Config| sim.run_with(config, &mut on_output);
+        Slices::new(config, every)?.drive(self, run, |sim| sim.save(&path), |own| own)
+    }
+}
+
+/// The short runs that make up a long one.
+pub(in crate::simulation) struct Slices<'a> {
+    config: &'a Config,
+    every: Duration,
+    started: Instant,
+    /// The bits of the latest time in a progress report. A slice may start from an earlier one.
+    reached: Arc<AtomicU64>,
+    /// Of the slices that have ended.
+    report: Option<Report>,
+}
+
+impl<'a> Slices<'a> {
+    pub(in crate::simulation) fn new(config: &'a Config, every: Duration) -> Result<Self, Error> {
+        if every.is_zero() {
+            return Err(Error::Invalid(
+                "the time between saves (--save-every) must be above 0".to_owned(),
+            ));
+        }
+        Ok(Self {
+            config,
+            every,
+            started: Instant::now(),
+            reached: Arc::default(),
+            report: None,
+        })
+    }
+
+    /// `anywhere` says whether its argument is true in any process of the run.
+    pub(in crate::simulation) fn drive<S>(
+        &mut self,
+        sim: &mut S,
+        mut run: impl FnMut(&mut S, &Config) -> Result<Report, Error>,
+        save: impl Fn(&S) -> Result<(), Error>,
+        anywhere: impl Fn(bool) -> bool,
+    ) -> Result<Report, Error> {
+        let mut length = self.every;
+        loop {
+            let slice = run(sim, &self.next_config(length))?;
+            let goes_on =
+                slice.stop_reason == StopReason::WallLimit && !anywhere(self.time_left().is_zero());
+            if goes_on && slice.committed == 0 {
+                // The engine takes longer than this to start.
+                length = length.saturating_mul(2);
+            } else {
+                save(sim)?;
+                length = self.every.max(length / 2);
+            }
+            let report = join(self.report.take(), slice);
+            if !goes_on {
+                let wall = self.started.elapsed();
+                return Ok(Report { wall, ..report });
+            }
+            self.report = Some(report);
+        }
+    }
+
+    fn time_left(&self) -> Duration {
+        let limit = self.config.wall_limit.unwrap_or(Duration::MAX);
+        limit.saturating_sub(self.started.elapsed())
+    }
+
+    fn next_config(&self, length: Duration) -> Config {
+        let config = self.config.clone().wall_limit(length.min(self.time_left()));
+        let Some(callback) = config.on_progress.clone() else {
+            return config;
+        };
+        let before = self.report.as_ref().map_or(0, |report| report.committed);
+        let (started, reached) = (self.started, self.reached.clone());
+        config.on_progress(move |progress| {
+            let earlier = reached.fetch_max(progress.time.to_bits(), Relaxed);
+            callback(Progress {
+                time: progress.time.max(Time::from_bits(earlier)),
+                events: before + progress.events,
+                wall: started.elapsed(),
+            })
+        })
+    }
+}
+
+/// The report of two runs in a row, but for its wall time.
+fn join(earlier: Option<Report>, mut later: Report) -> Report {
+    let Some(mut earlier) = earlier else {
+        return later;
+    };
+    let threads = earlier.workers.len().max(later.workers.len());
+    earlier.workers.resize(threads, Default::default());
+    for (sum, &worker) in earlier.workers.iter_mut().zip(&later.workers) {
+        *sum += worker;
+    }
+    for phase in later.phases.drain(..) {
+        match earlier
+            .phases
+            .iter_mut()
+            .find(|sum| sum.engine == phase.engine)
+        {
+            Some(sum) => {
+                sum.wall += phase.wall;
+                sum.committed += phase.committed;
+            }
+            None => earlier.phases.push(phase),
+        }
+    }
+    if let Some(htm) = later.htm {
+        *earlier.htm.get_or_insert_default() += htm;
+    }
+    Report {
+        fallback: later.fallback.or(earlier.fallback),
+        threads,
+        committed: earlier.committed + later.committed,
+        executed: earlier.executed + later.executed,
+        rolled_back: earlier.rolled_back + later.rolled_back,
+        coasted: earlier.coasted + later.coasted,
+        workers: earlier.workers,
+        htm: earlier.htm,
+        phases: earlier.phases,
+        ..later
+    }
+}
