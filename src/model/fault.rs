@@ -64,6 +64,14 @@ pub enum Cause {
         "two runs of the event from one state differed in {0}; a handler may depend only on its state, its event and cx.rng()"
     )]
     Nondeterministic(String),
+    /// [`Simulation::check`](crate::Simulation::check) found a `stop` that can never act.
+    #[error(
+        "it called stop, which acts one lookahead later and so never under an infinite one; declare a finite lookahead"
+    )]
+    IdleStop,
+    /// `Simulation::check_encoding` or `check_transfer` found a value that encoding would change.
+    #[error("{0}")]
+    Encoding(String),
 }
 
 /// Causes are equal when they read the same, so one that holds a NaN equals itself.

@@ -1,9 +1,11 @@
 //! The check mode names the first event that depends on more than its arguments.
 
+use std::collections::HashSet;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, RwLock};
 
 use xwarp::rand::RngCore;
-use xwarp::{Cause, Config, Error};
+use xwarp::{Cause, Config, Context, Error, Model, Simulation, StopReason};
 
 use crate::support::ending::Ending;
 use crate::support::random::Shape;
@@ -76,4 +78,118 @@ fn an_ordinary_fault_is_reported_as_such() {
         script().simulation().check(&Config::new()).unwrap_err(),
         script().simulation().run(&sequential()).unwrap_err()
     );
+}
+
+/// One LP that builds a set at time 1 or in its init, and at time 3 does something with it.
+#[derive(Clone, Copy, Debug)]
+enum Hasher {
+    IteratesWhatInitBuilt,
+    IteratesWhatAnEventBuilt,
+    IteratesItsMail,
+    IteratesInInit,
+    SharesWithItsClones,
+    OnlyLooksUp,
+}
+
+#[derive(Clone, Default)]
+struct Sets {
+    set: HashSet<u64>,
+    listed: Vec<u64>,
+    shared: Arc<RwLock<u64>>,
+}
+
+impl PartialEq for Sets {
+    fn eq(&self, other: &Self) -> bool {
+        let shared = |sets: &Self| *sets.shared.read().unwrap();
+        (&self.set, &self.listed, shared(self)) == (&other.set, &other.listed, shared(other))
+    }
+}
+
+impl Model for Hasher {
+    type State = Sets;
+    type Event = HashSet<u64>;
+    type Output = ();
+
+    fn lp_count(&self) -> usize {
+        1
+    }
+
+    fn init(&self, cx: &mut Context<'_, Self>) -> Sets {
+        let set: HashSet<u64> = (0..64).collect();
+        cx.schedule(1.0, HashSet::new());
+        let listed = set
+            .iter()
+            .copied()
+            .filter(|_| matches!(self, Self::IteratesInInit));
+        Sets {
+            listed: listed.collect(),
+            set,
+            ..Sets::default()
+        }
+    }
+
+    fn handle(&self, state: &mut Sets, mail: &HashSet<u64>, cx: &mut Context<'_, Self>) {
+        match (self, cx.now()) {
+            (Self::IteratesWhatAnEventBuilt, 1.0) => state.set = (0..64).collect(),
+            (_, 1.0) => {}
+            (Self::IteratesItsMail, _) => state.listed.extend(mail),
+            (Self::SharesWithItsClones, _) => *state.shared.write().unwrap() += 1,
+            (Self::OnlyLooksUp, _) => state.listed.extend(state.set.get(&7).and(mail.get(&8))),
+            _ => state.listed.extend(&state.set),
+        }
+        cx.schedule(2.0, (0..64).collect());
+        // So many that the check needs a second leg.
+        (0..40_000 * u32::from(cx.now() == 1.0)).for_each(|_| _ = cx.schedule(9.0, HashSet::new()));
+    }
+}
+
+#[test]
+fn the_order_of_a_hash_set_is_found_wherever_it_was_built() {
+    let check = |model| {
+        Simulation::new(model, 1)
+            .unwrap()
+            .check(&Config::new().until(4.0))
+    };
+    for (model, at, word) in [
+        (Hasher::IteratesWhatInitBuilt, 3.0, "state"),
+        (Hasher::IteratesWhatAnEventBuilt, 3.0, "state"),
+        (Hasher::IteratesItsMail, 3.0, "state"),
+        (Hasher::IteratesInInit, 0.0, "state"),
+        (Hasher::SharesWithItsClones, 3.0, "shares"),
+    ] {
+        let error = check(model).unwrap_err();
+        assert!(
+            matches!(
+                &error,
+                Error::Fault { time, cause: Cause::Nondeterministic(what), .. }
+                    if *time == at && what.contains(word)
+            ),
+            "{model:?}: {error}"
+        );
+    }
+    assert_eq!(check(Hasher::OnlyLooksUp).unwrap().committed, 2);
+}
+
+#[test]
+fn a_stop_that_can_never_act_is_named() {
+    let _watchdog = Watchdog::new("the check");
+    let stopper = |lookahead, at: f64| {
+        let script = Script::new(2).lookahead(lookahead).beats(9);
+        let script = script.on("halt", |_, _, cx| cx.stop());
+        let script = match at {
+            0.0 => script.init(|_, cx| _ = (cx.me() == 1).then(|| cx.stop())),
+            _ => script.at(1, at, event("halt")),
+        };
+        script.simulation().check(&Config::new())
+    };
+    for at in [0.0, 2.5] {
+        for lookahead in [f64::INFINITY, f64::MAX] {
+            let error = stopper(lookahead, at).unwrap_err();
+            assert!(
+                matches!(error, Error::Fault { lp: 1, time, cause: Cause::IdleStop, .. } if time == at),
+                "{error}"
+            );
+        }
+        assert_eq!(stopper(2.0, at).unwrap().stop_reason, StopReason::Stopped);
+    }
 }

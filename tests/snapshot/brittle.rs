@@ -11,6 +11,8 @@ pub struct Brittle {
     place: Place,
     #[serde(skip)]
     more_lps: usize,
+    #[serde(skip)]
+    haste: f64,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -74,12 +76,22 @@ pub const FLAWS: [(Condition, &str); 7] = [
     (Condition::Forgetful(1), "another value"),
 ];
 
-pub fn brittle(flaw: usize, place: Place, more_lps: usize) -> Simulation<Brittle> {
+pub fn brittle(flaw: usize, place: Place) -> Simulation<Brittle> {
+    with_skipped_fields(flaw, place, 0, 0.0)
+}
+
+pub fn with_skipped_fields(
+    flaw: usize,
+    place: Place,
+    more_lps: usize,
+    haste: f64,
+) -> Simulation<Brittle> {
     Simulation::new(
         Brittle {
             flaw,
             place,
             more_lps,
+            haste,
         },
         0,
     )
@@ -108,7 +120,7 @@ impl Model for Brittle {
         made[self.place as usize] = FLAWS[self.flaw].0.clone();
         let [next, event, output] = made;
         *state = next;
-        cx.schedule(1.0, event);
+        cx.schedule(1.0 - self.haste, event);
         cx.emit(output);
     }
 }

@@ -1,6 +1,7 @@
 //! Saving and loading, through the public API.
 
 mod brittle;
+mod checking;
 mod gossip;
 mod periodic;
 mod reading;

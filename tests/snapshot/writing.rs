@@ -5,7 +5,7 @@ use std::fs;
 use xwarp::Simulation;
 use xwarp::SnapshotProblem::{Io, Unsavable};
 
-use crate::brittle::{Brittle, FLAWS, Place, brittle};
+use crate::brittle::{Brittle, FLAWS, Place, brittle, with_skipped_fields};
 use crate::{Scratch, gossip, problem, until};
 
 #[track_caller]
@@ -17,7 +17,7 @@ fn assert_holds_only(scratch: &Scratch, bytes: &[u8]) {
 #[test]
 fn what_would_not_load_never_replaces_what_does() {
     let scratch = Scratch::new();
-    let bytes = scratch.save(&brittle(0, Place::State, 0));
+    let bytes = scratch.save(&brittle(0, Place::State));
     let refuses = |sim: &Simulation<Brittle>, words: &[&str]| {
         let Unsavable(text) = problem(sim.save(&scratch.path)) else {
             panic!("{words:?}");
@@ -30,13 +30,16 @@ fn what_would_not_load_never_replaces_what_does() {
             (Place::State, "the state of LP 4999"),
             (Place::Event, "the event for LP 4999 at time 2"),
         ] {
-            let mut sim = brittle(flaw, place, 0);
+            let mut sim = brittle(flaw, place);
             sim.run(&until(1.5)).unwrap();
             refuses(&sim, &[name, complaint]);
         }
     }
-    refuses(&brittle(0, Place::State, 1), &["the model", "5001 LPs"]);
-    let mut failed = brittle(0, Place::Output, 0);
+    refuses(
+        &with_skipped_fields(0, Place::State, 1, 0.0),
+        &["the model", "5001 LPs"],
+    );
+    let mut failed = brittle(0, Place::Output);
     failed.run(&until(2.5)).unwrap_err();
     refuses(&failed, &["shattered"]);
 }
@@ -60,7 +63,7 @@ fn a_place_that_can_hold_no_file() {
 fn a_full_disk() {
     const TARGET: &str = "XWARP_TEST_FULL_DISK";
     if let Some(path) = std::env::var_os(TARGET) {
-        println!("{:?}", brittle(0, Place::State, 0).save(path));
+        println!("{:?}", brittle(0, Place::State).save(path));
         return;
     }
     let scratch = Scratch::new();
