@@ -217,7 +217,7 @@ pub mod topology;
 pub use {rand, rand_distr};
 
 pub use crate::engine::{HtmStats, WorkerStats};
-pub use crate::model::{Cause, Context, LpId, LpRng, Model, Time, Timer};
+pub use crate::model::{Cause, Context, LpId, LpRange, LpRng, Model, Time, Timer};
 pub use crate::replicate::replicate;
 #[cfg(feature = "mpi")]
 pub use crate::simulation::cluster;

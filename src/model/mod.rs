@@ -7,6 +7,7 @@ mod fault;
 mod key;
 mod lp;
 pub(crate) mod panics;
+mod range;
 
 pub use self::context::{Context, Timer};
 pub(crate) use self::event::Event;
@@ -18,6 +19,7 @@ pub(crate) use self::key::Key;
 pub(crate) use self::lp::Core;
 pub(crate) use self::lp::Lp;
 pub use self::lp::LpRng;
+pub use self::range::LpRange;
 
 /// The number of a logical process (LP), from 0 up to [`Model::lp_count`].
 pub type LpId = usize;
