@@ -5,6 +5,7 @@
 //! | `xwarp_x86_64` | the target is x86-64, and neither Miri nor `XWARP_PORTABLE=1` rules its instructions out |
 //! | `xwarp_rtm_intrinsics` | besides, the compiler offers `_xbegin`, `_xend` and `_xabort` |
 //! | `xwarp_rtm_unstable` | besides, it offers them only behind feature gates |
+//! | `xwarp_stand_in` | `XWARP_STAND_IN=1` has `htm` run on a stand-in for the hardware, for tuning |
 
 use std::path::PathBuf;
 use std::process::Command;
@@ -29,12 +30,15 @@ const INTRINSICS: &str = r#"
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
-    println!("cargo::rerun-if-env-changed=XWARP_PORTABLE");
     println!("cargo::rerun-if-env-changed=RUSTC_BOOTSTRAP");
     println!("cargo::rustc-check-cfg=cfg(xwarp_x86_64, xwarp_rtm_intrinsics, xwarp_rtm_unstable)");
+    println!("cargo::rustc-check-cfg=cfg(xwarp_stand_in)");
 
+    if is_set("XWARP_STAND_IN") {
+        println!("cargo::rustc-cfg=xwarp_stand_in");
+    }
     let x86_64 = env::var("CARGO_CFG_TARGET_ARCH").is_ok_and(|arch| arch == "x86_64");
-    let portable = env::var("XWARP_PORTABLE").is_ok_and(|value| !matches!(&*value, "" | "0"));
+    let portable = is_set("XWARP_PORTABLE");
     let miri = env::var_os("CARGO_CFG_MIRI").is_some();
     if !x86_64 || portable || miri {
         return;
@@ -47,6 +51,11 @@ fn main() {
         println!("cargo::rustc-cfg=xwarp_rtm_intrinsics");
         println!("cargo::rustc-cfg=xwarp_rtm_unstable");
     }
+}
+
+fn is_set(switch: &str) -> bool {
+    println!("cargo::rerun-if-env-changed={switch}");
+    env::var(switch).is_ok_and(|value| !matches!(&*value, "" | "0"))
 }
 
 /// Whether this build's compiler, with its target and flags, accepts `source` as a library.

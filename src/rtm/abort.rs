@@ -11,6 +11,7 @@ const CODE_SHIFT: u32 = 24;
 // The codes of our explicit aborts. They avoid 0xfd to 0xff, which glibc's lock elision uses.
 pub(super) const CODE_TOO_EARLY: u32 = 0x54;
 pub(super) const CODE_UNWINDING: u32 = 0x55;
+pub(super) const CODE_CONFLICT: u32 = 0x56;
 
 /// Why one transaction aborted. The fields of [`Aborts`] describe the causes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +31,7 @@ impl Abort {
         if status & EXPLICIT != 0 {
             match status >> CODE_SHIFT {
                 CODE_TOO_EARLY => Self::TooEarly,
+                CODE_CONFLICT => Self::Conflict,
                 _ => Self::Other,
             }
         } else if status & CAPACITY != 0 {
@@ -46,9 +48,10 @@ impl Abort {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Aborts {
-    /// The event was not yet safe when its handler finished, so the engine aborted it.
+    /// The event was not yet safe when the engine stopped waiting, so the engine aborted it.
     pub too_early: u64,
-    /// Another thread touched a cache line that the transaction used, and one of the two wrote it.
+    /// Another thread touched a cache line that the transaction used, and one of the two wrote it;
+    /// or the event's LP had gone to another worker.
     pub conflict: u64,
     /// The transaction touched more cache lines than the CPU can track.
     pub capacity: u64,

@@ -43,7 +43,7 @@ impl Status {
 
     fn advice_given(self, facts: impl Fn() -> Facts) -> &'static str {
         match self {
-            Self::Working if facts().emulated => {
+            Self::Working if cfg!(xwarp_stand_in) || facts().emulated => {
                 "Transactions are emulated, for testing. Results are exact, but timings mean nothing."
             }
             Self::Working if facts().errata => {
@@ -100,6 +100,9 @@ impl fmt::Display for Status {
 /// `off` no RTM instruction runs.
 pub fn status() -> Status {
     static COMMITS: OnceLock<bool> = OnceLock::new();
+    if cfg!(xwarp_stand_in) {
+        return Status::Working;
+    }
     let setting = env::var("XWARP_RTM").ok();
     decide(setting.as_deref(), || Facts {
         committed: *COMMITS.get_or_init(cpu::ever_commits),
@@ -113,10 +116,10 @@ pub fn has_errata() -> bool {
     facts().errata
 }
 
-/// Whether this process runs under xwarp's RTM emulator. Results are then exact, but no timing says
-/// anything about hardware.
+/// Whether transactions are not the CPU's own: under xwarp's RTM emulator, or in a build with its
+/// stand-in. Results are then exact, but no timing is that of hardware.
 pub fn is_emulated() -> bool {
-    facts().emulated
+    cfg!(xwarp_stand_in) || facts().emulated
 }
 
 /// All but `committed`, so this runs no RTM instruction.

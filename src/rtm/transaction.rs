@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use super::abort::{CODE_TOO_EARLY, CODE_UNWINDING};
+use super::abort::{CODE_CONFLICT, CODE_TOO_EARLY, CODE_UNWINDING};
 use super::{Abort, Status, instructions, status};
 
 /// Proof that this CPU runs transactions.
@@ -36,6 +36,13 @@ impl Rtm {
     pub(crate) fn transaction(self, body: impl FnOnce() -> bool) -> Result<(), Abort> {
         // SAFETY: `self` proves that the CPU has RTM.
         unsafe { self.run(body) }
+    }
+
+    /// Within a transaction, ends it with [`Abort::Conflict`].
+    #[inline(always)]
+    pub(crate) fn abort_as_conflict(self) {
+        // SAFETY: `self` proves that the CPU has RTM.
+        unsafe { instructions::abort::<CODE_CONFLICT>() };
     }
 
     /// The intrinsics are inlined only into a function that enables their target feature, which

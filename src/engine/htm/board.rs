@@ -10,41 +10,18 @@
 //!
 //! The thesis has each worker scan `processing[]` for itself. Here the holder of the lock judges
 //! for everyone, because a scan without the lock is no snapshot, and posts each verdict in one word
-//! that a transaction can read.
-
-use crossbeam_utils::CachePadded;
+//! that a transaction can read. No step passes over the seats more than twice: what a verdict needs
+//! to know of the other seats is counted when its event is fetched, and kept up as they are vacated.
+//!
+//! By 2 and 3, a worker that has leave to speculate is the earliest on its LP. Only a recall can let
+//! another worker into that LP, so the recall is what marks the LP as in use.
 
 use super::notice::{Notice, Verdict};
+use super::seats::{FOLLOWERS, Seat, Seats};
 use super::throttle::Throttle;
 use crate::engine::runtime::reach::Reach;
 use crate::model::{Event, Key, Time};
 use crate::queue::CalendarQueue;
-
-/// One worker's entry in the thesis's `processing[]` and `destination[]`.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Seat {
-    /// `Key::MAX` while the worker holds no event.
-    processing: Key,
-    destination: u32,
-    /// The LPs of the safe events that it has taken along.
-    followers: [u32; FOLLOWERS],
-    verdict: Verdict,
-    /// Whether the worker has been allowed to change the LP.
-    admitted: bool,
-}
-
-/// The most events that a worker takes along with its first. With these a seat is one cache line.
-const FOLLOWERS: usize = 6;
-const NOBODY: u32 = u32::MAX;
-
-const VACANT: Seat = Seat {
-    processing: Key::MAX,
-    destination: NOBODY,
-    followers: [NOBODY; FOLLOWERS],
-    verdict: Verdict::Safe,
-    admitted: false,
-};
 
 pub(super) struct Terms {
     pub(super) limit: Key,
@@ -64,8 +41,8 @@ pub(super) struct Board<'a, E> {
     gvt: Key,
     commits: u64,
     queue: CalendarQueue<Event<E>>,
-    seats: Box<[Seat]>,
-    notices: &'a [CachePadded<Notice>],
+    seats: Seats,
+    notices: &'a [Notice],
     terms: Terms,
     /// Once closed, no event is fetched or found safe.
     closed: bool,
@@ -78,10 +55,10 @@ impl<'a, E> Board<'a, E> {
     pub(super) fn new(
         queue: CalendarQueue<Event<E>>,
         terms: Terms,
-        notices: &'a [CachePadded<Notice>],
+        notices: &'a [Notice],
         throttle: Option<Throttle>,
     ) -> Self {
-        let seats = vec![VACANT; notices.len()].into();
+        let seats = Seats::new(notices.len());
         Self {
             gvt: Key::MIN,
             commits: 0,
@@ -142,13 +119,12 @@ impl<'a, E> Board<'a, E> {
     /// Frees worker `me` of its events, and queues `events`: what they sent, and any that did not run.
     #[inline]
     pub(super) fn flush(&mut self, me: usize, events: &mut Vec<Event<E>>) {
-        self.seats[me] = VACANT;
+        self.vacate(me);
         while let Some(event) = events.pop() {
             for worker in 0..self.seats.len() {
                 let seat = &self.seats[worker];
                 if seat.destination == event.to && event.key < seat.processing {
-                    debug_assert_ne!(seat.verdict, Verdict::Safe);
-                    self.post(worker, Verdict::HandBack);
+                    self.recall(worker);
                 }
             }
             self.queue.push(event);
@@ -158,17 +134,45 @@ impl<'a, E> Board<'a, E> {
         }
     }
 
+    #[inline]
+    fn vacate(&mut self, me: usize) {
+        let mine = std::mem::replace(&mut self.seats[me], Seat::VACANT);
+        if mine.verdict == Verdict::HandBack {
+            self.notices[me].set_lp_in_use(false);
+        }
+        for worker in 0..self.seats.len() {
+            let seat = &mut self.seats[worker];
+            if seat.verdict == Verdict::Wait && mine.blocks(seat, self.terms.exclusive) {
+                seat.blockers -= 1;
+            }
+        }
+    }
+
+    /// An earlier event of the worker's LP is being queued, and whoever fetches it may run it at once.
+    #[cold]
+    fn recall(&mut self, worker: usize) {
+        debug_assert_ne!(self.seats[worker].verdict, Verdict::Safe);
+        self.notices[worker].set_lp_in_use(true);
+        self.post(worker, Verdict::HandBack);
+    }
+
     /// Gives worker `me` the least event.
     #[inline]
     pub(super) fn fetch(&mut self, me: usize) -> Option<Event<E>> {
         let event = self
             .queue
             .pop_if(|event| event.key < self.terms.limit && !self.closed)?;
-        self.seats[me] = Seat {
+        let mut mine = Seat {
             processing: event.key,
             destination: event.to,
-            ..VACANT
+            ..Seat::VACANT
         };
+        for seat in self.seats.iter() {
+            let earlier = seat.processing < mine.processing;
+            mine.ahead = mine.ahead.saturating_add(earlier.into());
+            mine.blockers += u16::from(seat.blocks(&mine, self.terms.exclusive));
+        }
+        self.seats[me] = mine;
         self.post(me, Verdict::Wait);
         Some(event)
     }
@@ -185,11 +189,7 @@ impl<'a, E> Board<'a, E> {
             .horizon(self.terms.lookahead / 2.0)
             .min(self.terms.limit);
         for place in 0..most.min(FOLLOWERS) {
-            let is_held = |lp| {
-                self.seats
-                    .iter()
-                    .any(|seat| seat.destination == lp || seat.followers.contains(&lp))
-            };
+            let is_held = |lp| self.seats.iter().any(|seat| seat.holds(lp));
             let Some(event) = self
                 .queue
                 .pop_if(|event| event.key < bound && !is_held(event.to))
@@ -223,61 +223,27 @@ impl<'a, E> Board<'a, E> {
         let lookahead = if in_order { 0.0 } else { self.terms.lookahead };
         let horizon = self.horizon(lookahead);
         for worker in 0..self.seats.len() {
-            let Seat {
-                verdict: old,
-                processing,
-                ..
-            } = self.seats[worker];
-            let stands = match old {
-                Verdict::Safe | Verdict::HandBack => true,
-                Verdict::Speculate(_) => {
-                    !self.closed && processing >= horizon && processing > least_held
-                }
-                Verdict::Wait => false,
+            let seat = &self.seats[worker];
+            let verdict = match seat.verdict {
+                Verdict::Safe | Verdict::HandBack => continue,
+                _ if self.closed => Verdict::HandBack,
+                _ if seat.blockers > 0 => continue,
+                _ if seat.processing < horizon => Verdict::Safe,
+                // It waits for a queued event, which no other worker is bound to fetch.
+                _ if seat.processing == least_held => Verdict::HandBack,
+                Verdict::Wait => Verdict::Speculate(seat.ahead.max(1).into()),
+                Verdict::Speculate(_) => continue,
             };
-            if !stands {
-                let new = self.verdict(worker, horizon);
-                // Writing the word aborts a transaction that has read it, so K is posted once.
-                if std::mem::discriminant(&new) != std::mem::discriminant(&old)
-                    && new != Verdict::Wait
-                {
-                    self.post(worker, new);
-                }
-            }
-        }
-    }
-
-    #[inline]
-    fn verdict(&self, me: usize, horizon: Key) -> Verdict {
-        let mine = &self.seats[me];
-        let (mut ahead, mut behind_on_lp, mut lp_taken) = (0, false, false);
-        for (worker, seat) in self.seats.iter().enumerate() {
-            let earlier = (seat.processing, worker) < (mine.processing, me);
-            let same_lp = worker != me && seat.destination == mine.destination;
-            ahead += u32::from(earlier);
-            behind_on_lp |= (same_lp && earlier) || seat.followers.contains(&mine.destination);
-            lp_taken |= same_lp && seat.admitted;
-        }
-        if self.closed {
-            Verdict::HandBack
-        } else if self.terms.exclusive && (lp_taken || behind_on_lp) {
-            Verdict::Wait
-        } else if mine.processing < horizon && !behind_on_lp {
-            Verdict::Safe
-        } else if ahead == 0 {
-            // It waits for a queued event, which no other worker is bound to fetch.
-            Verdict::HandBack
-        } else {
-            Verdict::Speculate(ahead)
+            self.post(worker, verdict);
         }
     }
 
     #[inline]
     fn post(&mut self, worker: usize, verdict: Verdict) {
         let seat = &mut self.seats[worker];
-        seat.verdict = verdict;
         seat.admitted |= matches!(verdict, Verdict::Safe | Verdict::Speculate(_));
-        self.notices[worker].post(verdict);
+        let old = std::mem::replace(&mut seat.verdict, verdict);
+        self.notices[worker].post(old, verdict);
     }
 }
 

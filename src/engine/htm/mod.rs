@@ -7,12 +7,14 @@
 
 mod board;
 mod notice;
+mod ring;
+mod seats;
+#[cfg(xwarp_stand_in)]
+mod stand_in;
 mod throttle;
 mod transactional;
 mod undo;
 mod worker;
-
-use crossbeam_utils::CachePadded;
 
 use self::board::Board;
 use self::notice::Notice;
@@ -31,7 +33,7 @@ use crate::rtm::Rtm;
 /// What the workers share.
 struct Shop<'s, M: Model> {
     board: SpinLock<Board<'s, M::Event>>,
-    notices: &'s [CachePadded<Notice>],
+    notices: &'s [Notice],
     lps: SharedLps<'s, M::State>,
     crew: Crew,
     /// Rung by the first worker to leave.
@@ -46,10 +48,14 @@ pub(crate) fn run_htm<M: Model>(
     hardware: Rtm,
     throttle: bool,
 ) -> Result<Outcome, Failure> {
+    let speculation = || {
+        #[cfg(xwarp_stand_in)]
+        let (_, hardware) = (hardware, Undo::new());
+        Htm::new(hardware, job.rules.lp_count / job.threads)
+    };
+    let throttle = throttle.then(Throttle::new);
     let (mut outcome, speculations, alpha) =
-        run(job, world, watch, throttle.then(Throttle::new), || {
-            Htm::new(hardware, job.rules.lp_count / job.threads)
-        })?;
+        run(job, world, watch, throttle, Notice::with_ring, speculation)?;
     let mut stats = HtmStats::default();
     for htm in speculations {
         stats += htm.stats;
@@ -65,7 +71,7 @@ pub(crate) fn run_undo<M: Model>(
     world: &mut World<M>,
     watch: Watch<'_>,
 ) -> Result<Outcome, Failure> {
-    Ok(run(job, world, watch, None, Undo::new)?.0)
+    Ok(run(job, world, watch, None, Notice::default, Undo::new)?.0)
 }
 
 /// Also returns each worker's means of speculation, and the throttle's last factor.
@@ -74,9 +80,10 @@ fn run<M: Model, S: Speculation<M> + Send>(
     world: &mut World<M>,
     watch: Watch<'_>,
     throttle: Option<Throttle>,
+    notice: fn() -> Notice,
     speculation: impl Fn() -> S + Sync,
 ) -> Result<(Outcome, Vec<S>, f64), Failure> {
-    let notices: Vec<_> = (0..job.threads).map(|_| CachePadded::default()).collect();
+    let notices: Vec<_> = (0..job.threads).map(|_| notice()).collect();
     let terms = board::Terms {
         limit: job.limit,
         ceiling: job.ceiling,

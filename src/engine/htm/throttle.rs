@@ -1,5 +1,5 @@
-//! Tunes alpha, the share of the expected wait that a transaction lets pass before it checks whether
-//! it is safe, by epsilon-greedy hill climbing on committed events per second.
+//! Tunes alpha, which bounds how long a transaction waits to become safe, by epsilon-greedy hill
+//! climbing on committed events per second.
 
 use std::time::Instant;
 

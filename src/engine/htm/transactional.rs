@@ -2,8 +2,9 @@
 
 use std::hint::black_box;
 use std::mem::MaybeUninit;
+use std::sync::atomic::{Ordering, compiler_fence};
 
-use super::notice::Verdict;
+use super::notice::Ticket;
 use super::worker::{Speculation, Worker};
 use crate::engine::HtmStats;
 use crate::model::{Event, Model};
@@ -19,11 +20,63 @@ const EXCUSED_BY_ONE: i32 = 100;
 /// The most failures that can be excused in advance, by earlier successes or by the number of LPs:
 /// the first event of each may meet a page fault.
 const MOST_CREDIT: i32 = 4000;
-/// The longest throttle delay, in seconds. Longer transactions are too often hit by an interrupt.
-const LONGEST_DELAY: f64 = 20e-6;
+/// At an alpha of 1, a transaction waits this many times as long as the workers ahead of it should
+/// take. On the stand-in, early aborts become rare from about 1 on, which puts the throttle's start
+/// and most of its range clear of them.
+const MOST_PATIENCE: f64 = 8.0;
+/// The seconds that a worker takes to pass the turn on, beyond its handler: about four transfers of
+/// a cache line.
+const HANDOVER: f64 = 0.5e-6;
 
-pub(super) struct Htm {
-    hardware: Rtm,
+/// What runs an event so that it takes effect either under the verdict `Safe` or not at all.
+pub(super) trait Transactions<M: Model> {
+    /// As [`Speculation::EXCLUSIVE`].
+    const EXCLUSIVE: bool;
+
+    /// Waits for the verdict for up to `patience` ticks after the handler. Returns what
+    /// [`Executor::execute`](crate::model::Executor::execute) did.
+    fn run(
+        &mut self,
+        worker: &mut Worker<'_, '_, '_, M>,
+        event: &Event<M::Event>,
+        ticket: Ticket,
+        patience: u64,
+    ) -> Result<bool, Abort>;
+}
+
+impl<M: Model> Transactions<M> for Rtm {
+    const EXCLUSIVE: bool = false;
+
+    #[inline]
+    fn run(
+        &mut self,
+        worker: &mut Worker<'_, '_, '_, M>,
+        event: &Event<M::Event>,
+        ticket: Ticket,
+        patience: u64,
+    ) -> Result<bool, Abort> {
+        let (notice, lps, mut counted) = (worker.notice, &worker.shop.lps, false);
+        self.transaction(|| {
+            if notice.lp_in_use() {
+                self.abort_as_conflict();
+            }
+            // SAFETY: no other worker is in the LP, and the write that would let one in aborts this
+            // transaction first, as it has read that word. The load acquires, so no access to the LP
+            // is moved ahead of it. The LP's last user flushed before the leave to speculate.
+            let lp = unsafe { lps.lend(event.to) };
+            counted = worker
+                .executor
+                .execute(lp, event.to, event.key, &event.payload);
+            // The look at the verdict must not be moved ahead of the work.
+            compiler_fence(Ordering::SeqCst);
+            notice.turns_safe(ticket, patience)
+        })?;
+        Ok(counted)
+    }
+}
+
+pub(super) struct Htm<T> {
+    hardware: T,
     pub(super) stats: HtmStats,
     ticks_per_second: f64,
     /// Events whose last transaction the hardware aborted, less those excused.
@@ -31,8 +84,8 @@ pub(super) struct Htm {
     warm: bool,
 }
 
-impl Htm {
-    pub(super) fn new(hardware: Rtm, lps_per_worker: usize) -> Self {
+impl<T> Htm<T> {
+    pub(super) fn new(hardware: T, lps_per_worker: usize) -> Self {
         Self {
             hardware,
             stats: HtmStats::default(),
@@ -62,8 +115,8 @@ impl Htm {
     }
 }
 
-impl<M: Model> Speculation<M> for Htm {
-    const EXCLUSIVE: bool = false;
+impl<M: Model, T: Transactions<M>> Speculation<M> for Htm<T> {
+    const EXCLUSIVE: bool = T::EXCLUSIVE;
 
     #[inline]
     fn attempt(
@@ -75,40 +128,28 @@ impl<M: Model> Speculation<M> for Htm {
         if !self.warm {
             self.warm_up(worker);
         }
-        let (notice, lps) = (worker.notice, &worker.shop.lps);
-        // A transaction can read its verdict once: the write that it would poll for aborts it.
-        // The throttle delays that one look by delta x K x alpha.
-        let delay = LONGEST_DELAY.min(worker.grain * f64::from(ahead) * worker.alpha);
-        let (delay, mut failed) = ((delay * self.ticks_per_second) as u64, false);
+        let expected = (worker.grain + HANDOVER) * f64::from(ahead);
+        let patience = (worker.alpha * MOST_PATIENCE * expected * self.ticks_per_second) as u64;
+        let mut failed = false;
         for _ in 0..TRIES {
-            let mut counted = false;
-            let outcome = self.hardware.transaction(|| {
-                // SAFETY: the transaction commits only under the verdict `Safe`, and then takes effect
-                // at one instant, at which the LP is this worker's alone. Otherwise it never
-                // happened. It may meet an LP that another worker is changing, as in lock elision
-                // with lazy subscription; that worker's flush precedes the verdict.
-                let lp = unsafe { lps.lend(event.to) };
-                counted = worker
-                    .executor
-                    .execute(lp, event.to, event.key, &event.payload);
-                clock::spin(delay);
-                // The look at the verdict must not be moved ahead of the work.
-                std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::SeqCst);
-                notice.read() == Verdict::Safe
-            });
-            if matches!(outcome, Ok(()) | Err(Abort::TooEarly)) && !self.is_futile() {
+            let Some(ticket) = worker.notice.ticket() else {
+                break;
+            };
+            let outcome = self.hardware.run(worker, event, ticket, patience);
+            worker.count_speculation(outcome.ok());
+            if matches!(outcome, Ok(_) | Err(Abort::TooEarly)) && !self.is_futile() {
                 self.failures = (self.failures - EXCUSED_BY_ONE).max(-MOST_CREDIT);
             }
-            let Err(abort) = outcome else {
-                self.stats.commits += u64::from(counted);
-                worker.stats.speculated += u64::from(counted);
-                return Some(counted);
+            let abort = match outcome {
+                Ok(counted) => {
+                    self.stats.commits += u64::from(counted);
+                    return Some(counted);
+                }
+                Err(abort) => abort,
             };
-
             self.stats.aborts.count(abort);
-            worker.count_rollback();
             failed = matches!(abort, Abort::Capacity | Abort::Other);
-            if matches!(abort, Abort::Capacity) || !matches!(notice.read(), Verdict::Speculate(_)) {
+            if abort == Abort::Capacity {
                 break;
             }
         }

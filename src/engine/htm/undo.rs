@@ -9,21 +9,19 @@ pub(super) struct Undo<S> {
     copy: Option<Lp<S>>,
 }
 
-impl<S> Undo<S> {
+impl<S: Clone> Undo<S> {
     pub(super) fn new() -> Self {
         Self { copy: None }
     }
-}
 
-impl<M: Model> Speculation<M> for Undo<M::State> {
-    const EXCLUSIVE: bool = true;
-
+    /// Runs `event`, and undoes it unless it then `stands`. Returns what
+    /// [`Speculation::attempt`] does.
     #[inline]
-    fn attempt(
+    pub(super) fn run_on_trial<M: Model<State = S>>(
         &mut self,
         worker: &mut Worker<'_, '_, '_, M>,
         event: &Event<M::Event>,
-        _ahead: u32,
+        stands: impl FnOnce(&mut Worker<'_, '_, '_, M>) -> bool,
     ) -> Option<bool> {
         // SAFETY: on an exclusive board, leave to speculate keeps all other workers out of the LP
         // until this one flushes.
@@ -38,13 +36,29 @@ impl<M: Model> Speculation<M> for Undo<M::State> {
         let counted = worker
             .executor
             .execute(lp, event.to, event.key, &event.payload);
-        if worker.await_verdict(false) == Verdict::Safe {
-            worker.stats.speculated += u64::from(counted);
+        if stands(worker) {
             return Some(counted);
         }
         std::mem::swap(lp, copy);
         worker.executor.discard(worker.ledger.least_delay());
-        worker.count_rollback();
         None
+    }
+}
+
+impl<M: Model> Speculation<M> for Undo<M::State> {
+    const EXCLUSIVE: bool = true;
+
+    #[inline]
+    fn attempt(
+        &mut self,
+        worker: &mut Worker<'_, '_, '_, M>,
+        event: &Event<M::Event>,
+        _ahead: u32,
+    ) -> Option<bool> {
+        let outcome = self.run_on_trial(worker, event, |worker| {
+            worker.await_verdict(false) == Verdict::Safe
+        });
+        worker.count_speculation(outcome);
+        outcome
     }
 }

@@ -146,9 +146,9 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
             .is_multiple_of(SAMPLE_EVERY)
             .then(Instant::now);
         self.plain_runs = self.plain_runs.wrapping_add(1);
-        // SAFETY: the event is `Safe` or a follower, which one worker at a time has for an LP. Any other worker
-        // that holds an event of this LP keeps out, or is in a transaction that cannot commit
-        // before this event has been flushed and is aborted by any overlap with it.
+        // SAFETY: the event is `Safe` or a follower, which one worker at a time has for an LP. Any
+        // other worker that holds an event of this LP keeps out, or has been told that the LP is in
+        // use, which has aborted its transaction and aborts any further one at the start.
         let lp = unsafe { self.shop.lps.lend(event.to) };
         let counted = self
             .executor
@@ -180,12 +180,15 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
         }
     }
 
-    /// Counts a speculative execution that has been undone.
-    pub(super) fn count_rollback(&mut self) {
-        self.stats.executed += 1;
-        self.stats.speculated += 1;
-        self.stats.rolled_back += 1;
-        self.stats.rollbacks += 1;
+    /// Counts a speculative execution, given what [`Speculation::attempt`] would return for it.
+    #[inline]
+    pub(super) fn count_speculation(&mut self, outcome: Option<bool>) {
+        self.stats.speculated += u64::from(outcome != Some(false));
+        if outcome.is_none() {
+            self.stats.executed += 1;
+            self.stats.rolled_back += 1;
+            self.stats.rollbacks += 1;
+        }
     }
 
     /// Queues what was sent and takes the next event. Returns `None` at the end.

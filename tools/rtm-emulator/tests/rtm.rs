@@ -35,9 +35,12 @@ fn once(body: &mut dyn FnMut()) -> Result<(), u32> {
     Ok(())
 }
 
+/// Far more of the heap than has holes in it, so that its fresh end is touched too, and kept.
 #[inline(never)]
 fn touch_stack_and_heap() {
-    black_box((&mut [0_u8; 32 << 10], vec![1_u8; 64 << 10]));
+    // SAFETY: it only tunes the allocator.
+    unsafe { libc::mallopt(libc::M_TRIM_THRESHOLD, i32::MAX) };
+    black_box((&mut [0_u8; 32 << 10], vec![vec![1_u8; 4096]; 256]));
 }
 
 /// How `body` ends when nothing disturbs it. An exiting thread aborts with 0, so that needs time.

@@ -1,4 +1,8 @@
-//! The four ways in which the thesis's printed rule goes wrong, each as a fixed schedule.
+//! The four ways in which the thesis's printed rule goes wrong, each as a fixed schedule; and random
+//! schedules, held against the rule itself and against a bound on the work.
+
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::SplitMix64;
 
 use super::Verdict::{HandBack, Safe, Speculate, Wait};
 use super::*;
@@ -16,7 +20,7 @@ fn event(to: u32, time: Time, count: u64) -> Event<()> {
 }
 
 fn board(
-    notices: &[CachePadded<Notice>],
+    notices: &[Notice],
     lookahead: Time,
     exclusive: bool,
     events: Vec<Event<()>>,
@@ -110,8 +114,8 @@ fn ties_go_by_key_and_not_by_worker() {
 }
 
 #[test]
-fn only_transactions_share_an_lp() {
-    for (exclusive, behind, overtaking) in [(false, Speculate(1), Safe), (true, Wait, Wait)] {
+fn only_a_transaction_is_overtaken_on_its_lp() {
+    for (exclusive, overtaking) in [(false, Safe), (true, Wait)] {
         let notices: [_; 2] = Default::default();
         let mut shared = board(
             &notices,
@@ -121,7 +125,7 @@ fn only_transactions_share_an_lp() {
         );
         shared.visit(0, vec![]);
         shared.visit(1, vec![]);
-        assert_eq!(shared.read(1), behind);
+        assert_eq!(shared.read(1), Wait);
 
         // Worker 1 is speculating on B when worker 0 fetches an earlier event of B.
         let mut board = board(
@@ -132,7 +136,9 @@ fn only_transactions_share_an_lp() {
         );
         board.visit(0, vec![]);
         board.visit(1, vec![]);
+        assert!(!notices[1].lp_in_use());
         assert_eq!(board.visit(0, vec![event(B, 2.0, 3)]), Some(2.0));
+        assert!(notices[1].lp_in_use());
         assert_eq!((board.read(0), board.read(1)), (overtaking, HandBack));
         board.visit(1, vec![event(B, 3.0, 2)]);
         assert_eq!(board.read(0), Safe);
@@ -174,9 +180,97 @@ fn followers_are_safe_and_hold_their_lps() {
     board.fetch_followers(0, 3, &mut followers);
     assert_eq!(followers, [event(B, 1.1, 2)]);
     assert_eq!(board.visit(1, vec![]), Some(1.2));
-    assert_eq!(board.read(1), Speculate(1));
+    assert_eq!(board.read(1), Wait);
     board.fetch_followers(1, 3, &mut followers);
     assert_eq!(followers.len(), 1);
     board.visit(0, vec![event(B, 1.15, 5)]);
     assert_eq!(board.read(1), HandBack);
+}
+
+impl Board<'_, ()> {
+    /// Holds each verdict against the rule, by comparing every seat with every other.
+    fn assert_follows_the_rule(&self, queued: &[Event<()>]) {
+        let seats: Vec<_> = self.seats.iter().copied().enumerate().collect();
+        let held = || seats.iter().filter(|(_, seat)| seat.processing < Key::MAX);
+        let keys = held().map(|(_, seat)| seat.processing);
+        let gvt = keys.chain(queued.iter().map(|event| event.key)).min();
+        let horizon = gvt.unwrap().horizon(self.terms.lookahead);
+        for &(me, mine) in held() {
+            let (lp, key) = (mine.destination, mine.processing);
+            let sharers = || held().filter(|&&(other, seat)| other != me && seat.holds(lp));
+            let behind = sharers().any(|(_, seat)| seat.processing < key);
+            let taken = self.terms.exclusive && sharers().any(|(_, seat)| seat.admitted);
+            let overtaken = queued.iter().any(|event| event.to == lp && event.key < key);
+            let first = !behind && !taken && !overtaken;
+            match self.read(me) {
+                Safe => assert!(first && key < horizon),
+                Speculate(_) => assert!(first && key >= horizon),
+                Wait => assert!((behind || taken) && !overtaken),
+                HandBack => {}
+            }
+            if mine.admitted && !self.notices[me].lp_in_use() {
+                let mut inside = sharers().filter(|(_, seat)| seat.admitted);
+                assert!(inside.all(|&(other, _)| self.notices[other].lp_in_use()));
+            }
+        }
+    }
+}
+
+/// Lets workers with final verdicts visit in a random order. Returns the most looks at seats in one
+/// hold of the lock, and how many events were handed back.
+fn random_schedule(workers: usize, lps: u32, lookahead: Time, exclusive: bool) -> (usize, u32) {
+    let mut random = SplitMix64::seed_from_u64(workers as u64);
+    let notices: Vec<_> = (0..workers).map(|_| Notice::default()).collect();
+    let mut count = 0;
+    let mut send = |random: &mut SplitMix64, now: Time| {
+        count += 1;
+        let time = now + lookahead + random.random_range(0.001..1.0);
+        event(random.random_range(0..lps), time, count)
+    };
+    let mut queued: Vec<_> = (0..2 * workers).map(|_| send(&mut random, 0.0)).collect();
+    let mut board = board(&notices, lookahead, exclusive, queued.clone());
+    let mut hands: Vec<Vec<Event<()>>> = vec![Vec::new(); workers];
+    let (mut most_looks, mut handed_back) = (0, 0);
+    for _ in 0..600 {
+        let ready = (0..workers).filter(|&worker| matches!(board.read(worker), Safe | HandBack));
+        let ready: Vec<_> = ready.collect();
+        assert!(!ready.is_empty(), "all workers wait for each other");
+        let me = ready[random.random_range(0..ready.len())];
+        let hand = &mut hands[me];
+        if board.read(me) == Safe {
+            for event in hand.iter_mut() {
+                *event = send(&mut random, event.key.time());
+            }
+        } else {
+            handed_back += hand.len() as u32;
+        }
+        queued.extend(hand.clone());
+
+        board.seats.looks.set(0);
+        board.flush(me, hand);
+        hand.extend(board.fetch(me));
+        board.judge(false);
+        board.fetch_followers(me, 1, hand);
+        most_looks = most_looks.max(board.seats.looks.get());
+        queued.retain(|event| !hand.contains(event));
+        board.assert_follows_the_rule(&queued);
+    }
+    (most_looks, handed_back)
+}
+
+/// A hold with two events passes over the seats seven times, and looks again at those that it tells.
+#[test]
+fn random_schedules_follow_the_rule_with_work_linear_in_the_workers() {
+    for workers in [2, 4, 8, 16, 32, 64] {
+        let (mut most_looks, mut handed_back) = (0, 0);
+        for (lps, lookahead) in [(2, 0.0), (8, 0.5), (1000, 0.0), (1000, 0.5)] {
+            for exclusive in [false, true] {
+                let (looks, recalls) = random_schedule(workers, lps, lookahead, exclusive);
+                (most_looks, handed_back) = (most_looks.max(looks), handed_back + recalls);
+            }
+        }
+        println!("{workers} workers: at most {most_looks} looks at seats in one hold");
+        assert!(handed_back > 0);
+        assert!((4 * workers..=11 * workers).contains(&most_looks));
+    }
 }
