@@ -174,8 +174,8 @@ impl Config {
         }
     }
 
-    /// Whether [`Engine::Htm`] lets a tuned delay pass before a transaction checks that it is safe.
-    /// It does by default.
+    /// Whether [`Engine::Htm`] lets a transaction wait to become safe, for up to a tuned time. It
+    /// does by default. Otherwise a transaction that is not safe when its handler ends aborts.
     pub fn throttle(self, throttle: bool) -> Self {
         Self { throttle, ..self }
     }

@@ -77,6 +77,11 @@ impl Output {
 }
 
 pub fn main(args: &Args) -> Result {
+    if xwarp::rtm::is_emulated() {
+        return Err(Failure::Run(
+            "RTM is emulated, so no timing would be a speed".into(),
+        ));
+    }
     let machine = Machine::examine();
     let plan = Plan::new(&args.plan, &machine)?;
     args.output.prepare()?;

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use xwarp::{HtmStats, Phase, WorkerStats};
 
-use super::{Summary, by_cause};
+use super::{Summary, by_cause, speed};
 use crate::units;
 
 pub fn render(summary: &Summary) -> Value {
@@ -26,7 +26,8 @@ pub fn render(summary: &Summary) -> Value {
         "rolled_back": report.rolled_back,
         "coasted": report.coasted,
         "wall_seconds": report.wall.as_secs_f64(),
-        "events_per_second": report.events_per_second(),
+        "events_per_second": speed(report.events_per_second()),
+        "rtm_emulated": xwarp::rtm::is_emulated(),
         "efficiency": report.efficiency(),
         "transaction_share": report.transaction_share(),
         "least_delay": report.least_delay,

@@ -54,6 +54,11 @@ fn least_useful_grain(engine: Engine) -> Duration {
     }
 }
 
+/// `rate`, unless RTM is emulated, which makes it no speed of anything.
+fn speed(rate: f64) -> Option<f64> {
+    (!xwarp::rtm::is_emulated()).then_some(rate)
+}
+
 /// The causes of aborts, in the order of [`by_cause`].
 pub const CAUSES: [&str; 4] = ["too_early", "conflict", "capacity", "other"];
 

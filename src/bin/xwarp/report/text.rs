@@ -2,7 +2,7 @@
 
 use xwarp::{Engine, Fallback, HtmStats, Report, StopReason};
 
-use super::{Summary, by_cause};
+use super::{Summary, by_cause, speed};
 use crate::table::{Facts, facts, table};
 use crate::units::{self, count, duration, percent};
 
@@ -81,7 +81,10 @@ fn work(report: &Report) -> Facts {
         count(report.rolled_back),
         count(report.coasted)
     );
-    let rate = format!("{} events/s", units::rate(report.events_per_second()));
+    let rate = speed(report.events_per_second())
+        .map_or("not shown: RTM is emulated".into(), |rate| {
+            format!("{} events/s", units::rate(rate))
+        });
     vec![
         ("committed", committed),
         ("executed", executed),
@@ -111,7 +114,8 @@ fn phases(report: &Report) -> String {
             phase.engine.to_string(),
             duration(phase.wall),
             count(phase.committed),
-            units::rate(phase.committed as f64 / phase.wall.as_secs_f64()),
+            speed(phase.committed as f64 / phase.wall.as_secs_f64())
+                .map_or("emulated".into(), units::rate),
         ]
     });
     table(&["ran on", "for", "committed", "events/s"], 1, rows)
