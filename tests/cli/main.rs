@@ -1,6 +1,7 @@
 //! The `xwarp` command, as its users see it. Every test passes with and without RTM.
 
 mod bench;
+mod explaining;
 mod features;
 #[cfg(all(feature = "mpi", target_os = "linux"))]
 mod mpi;

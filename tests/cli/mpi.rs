@@ -69,6 +69,7 @@ fn one_rank_tells_the_error() {
         ("phold --save missing/s", 1, "cannot write"),
         ("phold --resume s", 1, "snapshot s"),
         ("phold --check", 2, "--check"),
+        ("phold --analyze", 2, "--analyze"),
         ("phold --lps many", 2, "--lps"),
         ("phold --max-pending 1", 1, "--max-pending"),
         ("tcar --svg missing/map.svg", 1, "cannot write"),
@@ -161,4 +162,13 @@ fn a_rank_that_is_bound_to_one_cpu_is_warned_of() {
         let warning = "warning: a rank has 2 threads but may use only 1 CPU";
         assert_eq!(ran.stderr.contains(warning), flags != "--mpi", "{ran:?}");
     }
+}
+
+#[test]
+fn each_rank_writes_its_own_timeline() {
+    let desk = Desk::new();
+    mpirun(&desk, 2, "phold --until 2 --timeline run.json --json").json();
+    assert_eq!(desk.files(), ["run.1.json", "run.json"]);
+    let shows = |file: &String| crate::explaining::shows(&desk, file, "time-warp");
+    assert!(desk.files().iter().all(shows));
 }

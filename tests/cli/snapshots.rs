@@ -41,6 +41,7 @@ fn unwritable_paths_are_found_before_the_run() {
     for line in [
         "phold --until inf --wall-limit 5 --save missing/s",
         "phold --until inf --wall-limit 5 --save .",
+        "phold --until inf --wall-limit 5 --timeline missing/t",
         "tcar --svg missing/map.svg",
         "bench --csv missing/rows.csv",
     ] {

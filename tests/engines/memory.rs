@@ -60,11 +60,15 @@ mod under_a_limit {
     use crate::support::script::Script;
     use crate::support::{on_every_engine, sequential, work};
 
-    /// Runs `body` in a process that may grow by 1,500 MiB.
-    fn confined(test: &str, body: impl FnOnce()) {
+    /// Runs `body` in a process that may grow by 1,500 MiB, under `ulimit -v` or `ulimit -d`.
+    fn confined(test: &str, flag: &str, body: impl FnOnce()) {
         passes_quietly(&format!("memory::under_a_limit::{test}"), &[], || {
+            let (resource, label) = match flag {
+                "-v" => (libc::RLIMIT_AS, "VmSize:"),
+                _ => (libc::RLIMIT_DATA, "VmData:"),
+            };
             let status = std::fs::read_to_string("/proc/self/status").unwrap();
-            let (_, size) = status.split_once("VmSize:").unwrap();
+            let (_, size) = status.split_once(label).unwrap();
             let kibibytes: libc::rlim_t = size.split_whitespace().next().unwrap().parse().unwrap();
             let bytes = (kibibytes << 10) + (1500 << 20);
             let limit = libc::rlimit {
@@ -72,7 +76,7 @@ mod under_a_limit {
                 rlim_max: bytes,
             };
             // SAFETY: the pointer is to a valid `rlimit`.
-            assert_eq!(unsafe { libc::setrlimit(libc::RLIMIT_AS, &limit) }, 0);
+            assert_eq!(unsafe { libc::setrlimit(resource, &limit) }, 0);
             body();
         });
     }
@@ -92,7 +96,7 @@ mod under_a_limit {
 
     #[test]
     fn filling_memory_ends_with_an_error() {
-        confined("filling_memory_ends_with_an_error", || {
+        confined("filling_memory_ends_with_an_error", "-v", || {
             on_every_engine(&[2], |_, config| {
                 let error = hoarder().run(&config).unwrap_err();
                 assert!(matches!(error, Error::OutOfMemory { .. }), "{error}");
@@ -102,7 +106,7 @@ mod under_a_limit {
 
     #[test]
     fn so_does_filling_it_in_short_runs() {
-        confined("so_does_filling_it_in_short_runs", || {
+        confined("so_does_filling_it_in_short_runs", "-d", || {
             let mut sim = hoarder();
             let mut runs = (1..1000).map(|run| sim.run(&sequential().until(f64::from(4 * run))));
             let error = runs.find_map(Result::err).unwrap();

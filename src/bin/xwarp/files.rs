@@ -14,6 +14,12 @@ pub fn write(path: &Path, contents: &str) -> Result {
     fs::write(path, contents).map_err(cannot_write(path))
 }
 
+pub fn write_with(path: &Path, fill: impl FnOnce(fs::File) -> io::Result<()>) -> Result {
+    fs::File::create(path)
+        .and_then(fill)
+        .map_err(cannot_write(path))
+}
+
 pub fn create_directory(path: &Path) -> Result {
     fs::create_dir_all(path).map_err(cannot_write(path))
 }

@@ -1,7 +1,7 @@
 //! The report for programs.
 
 use serde_json::{Value, json};
-use xwarp::{HtmStats, Phase, WorkerStats};
+use xwarp::{Analysis, HtmStats, Phase, WorkerStats, limits};
 
 use super::{Summary, by_cause, speed};
 use crate::units;
@@ -35,6 +35,7 @@ pub fn render(summary: &Summary) -> Value {
         "htm": report.htm.map(htm),
         "workers": Value::from_iter(report.workers.iter().map(worker)),
         "phases": Value::from_iter(report.phases.iter().map(phase)),
+        "analysis": summary.analysis.as_ref().map(analysis),
     });
     for (key, finding) in &summary.findings.fields {
         object[key] = finding.clone();
@@ -47,6 +48,27 @@ pub fn htm(stats: HtmStats) -> Value {
         "commits": stats.commits,
         "aborts": Value::from_iter(by_cause(stats.aborts)),
         "alpha": stats.alpha,
+    })
+}
+
+fn analysis(analysis: &Analysis) -> Value {
+    let busiest = analysis.busiest.iter();
+    let busiest =
+        busiest.map(|load| json!({"lp": load.lp, "events": load.events, "share": load.share}));
+    let bounds = (1..=limits::MAX_THREADS.ilog2()).map(|power| 1 << power);
+    let bounds = bounds
+        .map(|workers| json!({"workers": workers, "speedup": analysis.speedup_bound(workers)}));
+    json!({
+        "events": analysis.events,
+        "critical_path": analysis.critical_path,
+        "parallelism": analysis.parallelism(),
+        "event_ns": analysis.event_time.as_nanos() as u64,
+        "lookahead": analysis.lookahead,
+        "events_per_lookahead": analysis.events_per_lookahead,
+        "events_per_least_delay": analysis.events_per_least_delay,
+        "busiest": Value::from_iter(busiest),
+        "speedup_bounds": Value::from_iter(bounds),
+        "advice": analysis.advice(),
     })
 }
 

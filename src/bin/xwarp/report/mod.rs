@@ -6,7 +6,7 @@ mod text;
 use std::time::Duration;
 
 use xwarp::rtm::Aborts;
-use xwarp::{Engine, Report, Time};
+use xwarp::{Analysis, Engine, Report, Time};
 
 use crate::built_in::{Description, Findings};
 use crate::failure::Result;
@@ -23,6 +23,7 @@ pub struct Summary {
     pub checked: bool,
     pub digest: u64,
     pub report: Report,
+    pub analysis: Option<Analysis>,
 }
 
 impl Summary {

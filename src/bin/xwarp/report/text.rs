@@ -34,6 +34,7 @@ pub fn render(summary: &Summary) -> String {
     if report.workers.len() > 1 {
         sections.push(workers(report));
     }
+    sections.extend(summary.analysis.as_ref().map(ToString::to_string));
     sections.join("\n\n")
 }
 

@@ -45,6 +45,12 @@ pub struct Args {
     /// Run each event twice, sequentially, and fail at the first that behaves differently
     #[arg(long)]
     pub check: bool,
+    /// Run sequentially, and say whether more cores would help, and if not, why
+    #[arg(long)]
+    pub analyze: bool,
+    /// Write what each worker did when, as a trace that Perfetto opens
+    #[arg(long, value_name = "FILE")]
+    pub timeline: Option<PathBuf>,
     /// Write a snapshot at the end, or on Ctrl-C, SIGTERM or SIGUSR1
     #[arg(long, value_name = "FILE")]
     pub save: Option<PathBuf>,
@@ -78,12 +84,16 @@ impl Args {
                 "--save-every needs a file to write: add --save FILE",
             ),
             (
-                self.save_every.is_some() && self.check,
-                "--save-every cannot be used with --check, which has to see a run in one piece",
+                self.save_every.is_some() && self.is_serial(),
+                "--save-every cannot be used with --check or --analyze, which need the run in one piece",
             ),
             (
-                self.mpi && self.check,
-                "--check cannot be used with --mpi, because it runs sequentially in one process",
+                self.check && self.analyze,
+                "--check cannot be used with --analyze, because running events twice would spoil its times",
+            ),
+            (
+                self.mpi && self.is_serial(),
+                "--check and --analyze cannot be used with --mpi, because they run sequentially in one process",
             ),
             (
                 resume && self.seed.is_some(),
@@ -105,10 +115,15 @@ impl Args {
         }
     }
 
+    /// Whether the run is sequential, whatever the engine.
+    fn is_serial(&self) -> bool {
+        self.check || self.analyze
+    }
+
     /// Whether there are flags for `htm` and another engine, which would ignore them in silence.
     pub fn has_idle_htm_flags(&self) -> bool {
         match self.engine.unwrap_or_default() {
-            _ if self.check => self.require_rtm || self.no_throttle,
+            _ if self.is_serial() => self.require_rtm || self.no_throttle,
             Engine::Htm => false,
             Engine::Auto => self.require_rtm,
             _ => self.require_rtm || self.no_throttle,
@@ -118,7 +133,7 @@ impl Args {
     /// The threads that each process is told to start.
     pub fn workers(&self) -> Option<usize> {
         self.threads
-            .filter(|_| !self.check && self.engine != Some(Engine::Sequential))
+            .filter(|_| !self.is_serial() && self.engine != Some(Engine::Sequential))
     }
 
     pub fn seed(&self) -> u64 {

@@ -4,15 +4,17 @@ mod args;
 mod host;
 mod ranks;
 mod signals;
+mod trace;
 mod watch;
 
 use std::path::Path;
 
-use xwarp::{Config, Error, Report, Time};
+use xwarp::{Analysis, Config, Error, Report, Time};
 
 pub use self::args::{Args, DEFAULT_SEED, engine_parser};
 use self::host::{Host, Hosted};
 pub use self::ranks::Ranks;
+use self::trace::Trace;
 use crate::built_in::{self, BuiltIn};
 use crate::failure::Result;
 use crate::report::Summary;
@@ -63,16 +65,20 @@ pub fn main<'r, M: BuiltIn>(
     if let Some(path) = args.save.as_deref().filter(|_| ranks.is_first()) {
         files::check_replaceable(path)?;
     }
+    let trace = Trace::new(args.timeline.as_deref(), ranks.own())?;
     let (mut sim, until) = start.prepare(args, ranks)?;
     signals::catch(&sim.interrupt_handle());
-    let mut config = args.config(until);
+    let mut config = trace.record(args.config(until));
     if ranks.is_first() {
         advise(args, ranks, sim.now(), until);
         config = watch::with_bar(config, sim.now(), until);
     }
-    let report = run(&mut *sim, config, args)?;
-    // A snapshot that cannot be written is an error, but no reason to withhold the report.
-    let saved = save(&*sim, args, ranks);
+    let ran = run(&mut *sim, config, args);
+    // A file that cannot be written is an error, but no reason to withhold the report. The snapshot
+    // comes first, as a batch system may be about to kill the job.
+    let saved = ran.as_ref().map_or(Ok(()), |_| save(&*sim, args, ranks));
+    let saved = saved.and(trace.write());
+    let (report, analysis) = ran?;
     let Some(residues) = sim.residues()? else {
         return saved;
     };
@@ -86,6 +92,7 @@ pub fn main<'r, M: BuiltIn>(
         ranks: ranks.count(),
         checked: args.check,
         report,
+        analysis,
     };
     let printed = summary.print(args.json);
     saved.and(exported).and(printed)
@@ -128,14 +135,21 @@ fn was_launched() -> bool {
 }
 
 /// Takes the config, so that its progress bar is gone when this returns.
-fn run<M: BuiltIn>(sim: &mut dyn Host<M>, config: Config, args: &Args) -> Result<Report> {
-    if let Some(sim) = sim.whole().filter(|_| args.check) {
-        return Ok(sim.check(&config)?);
-    }
-    Ok(match (&args.save, args.save_every) {
-        (Some(path), Some(every)) => sim.run_saving(&config, path, every)?,
-        _ => sim.run(&config)?,
-    })
+fn run<M: BuiltIn>(
+    sim: &mut dyn Host<M>,
+    config: Config,
+    args: &Args,
+) -> Result<(Report, Option<Analysis>)> {
+    let report = match (sim.whole(), &args.save, args.save_every) {
+        (Some(sim), ..) if args.analyze => {
+            let analysis = sim.analyze(&config)?;
+            return Ok((analysis.report.clone(), Some(analysis)));
+        }
+        (Some(sim), ..) if args.check => sim.check(&config),
+        (_, Some(path), Some(every)) => sim.run_saving(&config, path, every),
+        _ => sim.run(&config),
+    };
+    Ok((report?, None))
 }
 
 fn save<M: BuiltIn>(sim: &dyn Host<M>, args: &Args, ranks: &Ranks) -> Result {

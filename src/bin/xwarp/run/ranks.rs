@@ -41,8 +41,12 @@ impl Ranks {
 
     /// Whether this is the process that prints, writes files and sets the exit code.
     pub fn is_first(&self) -> bool {
-        in_cluster!(self, |cluster| cluster.rank() == 0);
-        true
+        self.own() == 0
+    }
+
+    pub fn own(&self) -> usize {
+        in_cluster!(self, |cluster| cluster.rank());
+        0
     }
 
     pub fn count(&self) -> usize {
