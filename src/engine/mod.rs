@@ -5,6 +5,7 @@
 //! after a stop or a fault. Each LP has then run a prefix of its events, but with lookahead some
 //! LPs may be further on than others. Evening that out is the caller's job.
 
+pub(crate) mod conservative;
 mod history;
 pub(crate) mod htm;
 pub(crate) mod partition;
@@ -16,8 +17,10 @@ pub(crate) mod time_warp;
 use std::time::Duration;
 
 pub use self::runtime::counts::{HtmStats, WorkerStats};
+pub(crate) use self::runtime::cpus::usable_cpus;
 pub(crate) use self::runtime::jitter;
-pub(crate) use self::runtime::ledger::{Deliver, Ledger};
+pub(crate) use self::runtime::ledger::{Backlog, Deliver, Ledger};
+pub(crate) use self::runtime::pool::Pool;
 #[cfg(feature = "mpi")]
 pub(crate) use self::runtime::waiting::Waiter;
 pub(crate) use self::runtime::world::{Pending, World};
@@ -32,6 +35,7 @@ pub(crate) struct Job<'a, 'd, M: Model> {
     /// The engine returns soon after more events than this are pending.
     pub(crate) ceiling: usize,
     pub(crate) threads: usize,
+    pub(crate) pool: &'a Pool,
     pub(crate) pin: bool,
     /// The seed of the pauses that tests inject.
     pub(crate) jitter: Option<u64>,
@@ -53,6 +57,10 @@ pub(crate) struct Pulse {
     pub(crate) time: Time,
     /// The time since the engine finished setting up.
     pub(crate) busy: Duration,
+    /// As in [`WorkerStats`], for all workers together.
+    pub(crate) rolled_back: u64,
+    pub(crate) crossed: u64,
+    pub(crate) waiting: Duration,
 }
 
 /// Called on the caller's thread while an engine runs. It answers with the time until it next wants
@@ -65,9 +73,21 @@ pub(crate) struct Outcome {
     pub(crate) workers: Vec<WorkerStats>,
     /// The time that it spent on events, without setting up and handing back.
     pub(crate) busy: Duration,
+    /// The share of that time for which its workers had no CPU.
+    pub(crate) off_cpu: f64,
+    /// The LPs that it gave to another worker, if it weighed their placement.
+    pub(crate) moved: Option<u64>,
     pub(crate) htm: Option<HtmStats>,
     /// Whether `htm` returned because its transactions do not commit.
     pub(crate) futile: bool,
+}
+
+impl Outcome {
+    pub(crate) fn total(&self) -> WorkerStats {
+        let mut total = WorkerStats::default();
+        self.workers.iter().for_each(|&worker| total += worker);
+        total
+    }
 }
 
 /// Why an engine could not hand the world back whole.

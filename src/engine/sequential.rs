@@ -56,6 +56,7 @@ pub(crate) fn run_each<M: Model>(
                 events: stats.executed,
                 time: world.frontier.time(),
                 busy,
+                ..Pulse::default()
             }) else {
                 break;
             };

@@ -14,18 +14,6 @@ pub(crate) struct Event<E> {
     pub(crate) payload: E,
 }
 
-impl<E> Event<E> {
-    /// The same event with another payload.
-    #[inline(always)]
-    pub(crate) fn map<F>(self, change: impl FnOnce(E) -> F) -> Event<F> {
-        Event {
-            key: self.key,
-            to: self.to,
-            payload: change(self.payload),
-        }
-    }
-}
-
 impl<E> PartialEq for Event<E> {
     fn eq(&self, other: &Self) -> bool {
         self.key == other.key

@@ -206,6 +206,24 @@ impl<'m, M: Model> Executor<'m, M> {
         true
     }
 
+    /// Runs an event again, for its effect on the LP alone. Answers as [`execute`](Self::execute).
+    pub(crate) fn coast(
+        &mut self,
+        lp: &mut Lp<M::State>,
+        event: &Event<impl std::borrow::Borrow<M::Event>>,
+        least_delay: Time,
+    ) -> bool {
+        let counted = self.execute(lp, event.to, event.key, event.payload.borrow());
+        if let Some(cause) = &self.effects.fault {
+            let (lp, time) = (event.to, event.key.time());
+            panic!(
+                "LP {lp} at time {time} failed only when it was run again, so it is not deterministic (see Simulation::check): {cause}"
+            );
+        }
+        self.discard(least_delay);
+        counted
+    }
+
     /// Takes one of the events that were sent.
     #[inline(always)]
     pub(crate) fn next_send(&mut self) -> Option<Event<M::Event>> {

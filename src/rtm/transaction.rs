@@ -19,7 +19,6 @@ impl Rtm {
     }
 
     /// Whether `auto` may choose `htm`: not where TSX has [errata](super::has_errata).
-    #[allow(dead_code)]
     pub(crate) fn suits_auto(self) -> bool {
         !super::has_errata()
     }

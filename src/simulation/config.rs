@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Error, Progress, limits};
+use crate::engine::usable_cpus;
 use crate::model::Time;
 use crate::timeline::Timeline;
 
@@ -23,10 +24,13 @@ pub enum Engine {
     Undo,
     /// Time Warp in which any worker takes any event from one lock-free queue.
     ShareEverything,
-    /// Time Warp in which each worker owns a block of the LPs.
+    /// Time Warp in which each worker owns some of the LPs, which move to where the load needs them.
     TimeWarp,
-    /// Times the others on slices of the run and keeps to the fastest.
+    /// Times the others on stretches of the run and keeps to the fastest.
     Auto,
+    /// As [`TimeWarp`](Self::TimeWarp), but a worker waits where that would speculate. It needs
+    /// [lookahead](crate::Model::lookahead) to gain.
+    Conservative,
 }
 
 impl Engine {
@@ -38,6 +42,7 @@ impl Engine {
         Self::ShareEverything,
         Self::TimeWarp,
         Self::Auto,
+        Self::Conservative,
     ];
 
     /// The name that `Display` prints and `FromStr` reads, such as `time-warp`.
@@ -49,7 +54,13 @@ impl Engine {
             Self::ShareEverything => "share-everything",
             Self::TimeWarp => "time-warp",
             Self::Auto => "auto",
+            Self::Conservative => "conservative",
         }
+    }
+
+    /// Whether it may run a handler on a state that does not really arise, whatever the settings.
+    fn speculates(self) -> bool {
+        !matches!(self, Self::Sequential | Self::Conservative | Self::Auto)
     }
 }
 
@@ -90,6 +101,8 @@ type ProgressCallback = Arc<dyn Fn(Progress) + Send + Sync>;
 #[must_use]
 pub struct Config {
     pub(super) engine: Engine,
+    pub(super) names_engine: bool,
+    pub(super) speculation: bool,
     pub(super) threads: Option<usize>,
     pub(super) until: Time,
     pub(super) max_pending: Option<usize>,
@@ -103,10 +116,13 @@ pub struct Config {
 }
 
 impl Config {
-    /// [`Engine::Htm`] on all cores, until no event is left.
+    /// Runs until no event is left. It names no engine, so [`Engine::Auto`] chooses, on up to all
+    /// cores.
     pub fn new() -> Self {
         Self {
             engine: Engine::default(),
+            names_engine: false,
+            speculation: true,
             threads: None,
             until: Time::INFINITY,
             max_pending: None,
@@ -122,7 +138,22 @@ impl Config {
 
     /// The engine to use.
     pub fn engine(self, engine: Engine) -> Self {
-        Self { engine, ..self }
+        Self {
+            engine,
+            names_engine: true,
+            ..self
+        }
+    }
+
+    /// Whether a handler may run on a state that does not really arise, as it may by default. Turn
+    /// it off for a model that could hang, overflow its stack or exhaust memory on such a state.
+    /// [`Engine::Auto`] then keeps to `sequential` and `conservative`, and to name an engine that
+    /// speculates is an error.
+    pub fn speculation(self, speculation: bool) -> Self {
+        Self {
+            speculation,
+            ..self
+        }
     }
 
     /// The number of worker threads, from 1 to [`limits::MAX_THREADS`]. By default there is one for
@@ -152,7 +183,7 @@ impl Config {
         }
     }
 
-    /// Ends the run, at a consistent cut, soon after it has taken this long.
+    /// Ends the run soon after it has taken this long.
     pub fn wall_limit(self, limit: Duration) -> Self {
         Self {
             wall_limit: Some(limit),
@@ -166,7 +197,8 @@ impl Config {
         Self { pin, ..self }
     }
 
-    /// Makes [`Engine::Htm`] end with [`Error::RtmUnavailable`] where it would fall back.
+    /// Makes [`Engine::Htm`] end with [`Error::RtmUnavailable`] where it would fall back. If no
+    /// engine is named, it also chooses `Htm`.
     pub fn require_rtm(self, require_rtm: bool) -> Self {
         Self {
             require_rtm,
@@ -207,6 +239,24 @@ impl Config {
         }
     }
 
+    /// The engine that is named or implied.
+    pub(super) fn chosen(&self) -> Engine {
+        if self.names_engine || self.require_rtm {
+            self.engine
+        } else {
+            Engine::Auto
+        }
+    }
+
+    /// The engine for a run that has several processes.
+    pub(super) fn across_ranks(&self) -> Engine {
+        if self.engine == Engine::Conservative || !self.speculation {
+            Engine::Conservative
+        } else {
+            Engine::TimeWarp
+        }
+    }
+
     /// Checks the settings, and returns the number of threads.
     pub(super) fn validate(&self) -> Result<usize, Error> {
         if self.until.is_nan() || self.until < 0.0 {
@@ -215,10 +265,13 @@ impl Config {
                 self.until
             )));
         }
-        let cpus = || {
-            std::thread::available_parallelism()
-                .map_or(1, |cpus| cpus.get().min(limits::MAX_THREADS))
-        };
+        if !self.speculation && self.chosen().speculates() {
+            return Err(Error::Invalid(format!(
+                "the {} engine speculates, which is turned off (--no-speculation); choose conservative, sequential or auto",
+                self.chosen()
+            )));
+        }
+        let cpus = || usable_cpus().min(limits::MAX_THREADS);
         match self.threads.unwrap_or_else(cpus) {
             threads @ 1..=limits::MAX_THREADS => Ok(threads),
             threads => Err(Error::Invalid(format!(
@@ -238,7 +291,8 @@ impl Default for Config {
 impl fmt::Debug for Config {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Config")
-            .field("engine", &self.engine)
+            .field("engine", &self.chosen())
+            .field("speculation", &self.speculation)
             .field("threads", &self.threads)
             .field("until", &self.until)
             .field("max_pending", &self.max_pending)

@@ -19,9 +19,8 @@ const NEGLIGIBLE_BYTES: usize = 32 << 20;
 pub(super) fn event_bytes<M: Model>(engine: Engine) -> usize {
     let event = size_of::<Event<M::Event>>();
     match engine {
-        Engine::Sequential | Engine::Undo | Engine::Htm => 3 * event,
         Engine::ShareEverything => 4 * event + 256,
-        _ => 4 * (event + 8),
+        _ => 3 * event,
     }
 }
 
@@ -33,9 +32,8 @@ pub(super) fn queue_bytes<M: Model>(engine: Engine, pending: usize) -> usize {
 /// The memory that `engine` keeps for each LP.
 fn lp_bytes<M: Model>(engine: Engine) -> usize {
     match engine {
-        Engine::Sequential | Engine::Undo | Engine::Htm => 0,
         Engine::ShareEverything => share_everything::lp_bytes::<M>(),
-        _ => 256,
+        _ => 0,
     }
 }
 

@@ -87,14 +87,18 @@ pub struct Progress {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Report {
-    /// The engine that ran: the one asked for, unless there was a `fallback`.
+    /// The engine that ran: the one asked for, unless `htm` fell back, or `auto` if none was named.
     pub engine: Engine,
-    /// Why `htm` did not run, or not to the end.
+    /// Why `htm` did not run, or not to the end. If no engine was named, why RTM does not work here.
     pub fallback: Option<Fallback>,
     /// The number of workers.
     pub threads: usize,
     /// Why the run ended.
     pub stop_reason: StopReason,
+    /// Whether some LPs have run events that come after others that are still pending. That happens
+    /// when a run is cut short and the rest cannot catch up within half a second. The simulation
+    /// can be run on as ever, and the outputs of those events wait for their turn.
+    pub ragged: bool,
     /// The time of the simulation's last committed event, or 0 if there has been none.
     pub end_time: Time,
     /// Events that ran and stand.
@@ -105,6 +109,10 @@ pub struct Report {
     pub rolled_back: u64,
     /// Events that ran again only to rebuild a state from a checkpoint.
     pub coasted: u64,
+    /// Events sent to an LP of another worker, under `conservative` and `time-warp`.
+    pub crossed: u64,
+    /// The LPs that those two engines gave to another worker, once for each time.
+    pub moved_lps: u64,
     /// How long the run took.
     pub wall: Duration,
     /// The least delay with which a committed event of this simulation has sent to another LP: the
@@ -112,7 +120,7 @@ pub struct Report {
     pub least_delay: Option<Time>,
     /// What each worker did.
     pub workers: Vec<WorkerStats>,
-    /// What the hardware transactions did, if `htm` ran.
+    /// What the hardware transactions did, if `htm` ran, or if no engine was named and RTM works.
     pub htm: Option<HtmStats>,
     /// Each engine that had a part, in the order of their first use. There are several under `auto`,
     /// after a fallback in mid-run, and when `sequential` finished off an interrupted run.
@@ -155,6 +163,9 @@ impl Report {
             executed: 0,
             rolled_back: 0,
             coasted: 0,
+            crossed: 0,
+            moved_lps: 0,
+            ragged: false,
             wall: Duration::ZERO,
             least_delay: None,
             workers: vec![WorkerStats::default(); threads],
@@ -174,6 +185,8 @@ impl Report {
         self.executed += total.executed;
         self.rolled_back += total.rolled_back;
         self.coasted += total.coasted;
+        self.crossed += total.crossed;
+        self.moved_lps += outcome.moved.unwrap_or(0);
         if let Some(htm) = outcome.htm {
             *self.htm.get_or_insert_default() += htm;
         }

@@ -20,6 +20,8 @@ pub(super) struct Standing {
     pub(super) fault: Option<Fault>,
     /// How the run will end, short of its goal, as soon as the cut is consistent.
     pub(super) cut_short: Option<Result<StopReason, Error>>,
+    /// Whether that has taken too long, so that a ragged cut has to do.
+    pub(super) overdue: bool,
     /// Why the world is spoilt.
     pub(super) failure: Option<Error>,
 }
@@ -51,6 +53,7 @@ impl Standing {
                 .into_iter()
                 .chain(other.cut_short)
                 .min_by_key(|ending| (ending.is_ok(), *ending != Ok(StopReason::Interrupted))),
+            overdue: self.overdue || other.overdue,
             failure: self.failure.or(other.failure),
         }
     }
@@ -58,6 +61,11 @@ impl Standing {
     /// Whether the events that have run are exactly those before some key.
     pub(super) fn is_consistent(&self) -> bool {
         self.next > self.frontier
+    }
+
+    /// Whether there is a fault, and all events before it have run.
+    pub(super) fn has_reached_fault(&self) -> bool {
+        (self.fault.as_ref()).is_some_and(|fault| self.next >= fault.key)
     }
 
     /// Whether all that is left is to run the few events before a fault or a consistent cut.
@@ -68,14 +76,20 @@ impl Standing {
     /// The limit of the next leg, or how the run ends.
     pub(super) fn decide(&self, until: Key, lookahead: Time) -> Step {
         let stop = self.stopped_by.horizon(lookahead).min(Key::MAX);
+        // After a ragged end, a fault or the foremost event may lie beyond this run.
+        let goal = self
+            .fault
+            .as_ref()
+            .map_or(self.frontier, |fault| fault.key)
+            .min(until);
         match (&self.failure, &self.fault, &self.cut_short) {
             (Some(failure), ..) => Step::End(Err(failure.clone())),
-            (_, Some(fault), _) if self.next < fault.key => Step::RunTo(fault.key),
-            (_, Some(fault), _) => Step::End(Err(fault.clone().into())),
-            (.., Some(_)) if !self.is_consistent() => Step::RunTo(self.frontier),
+            (_, Some(fault), _) if self.has_reached_fault() => Step::End(Err(fault.clone().into())),
+            _ if self.is_finishing() && self.next < goal && !self.overdue => Step::RunTo(goal),
             (.., Some(Err(error))) => Step::End(Err(error.clone())),
             (.., Some(Ok(reason))) if self.next < until.min(stop) => Step::End(Ok(*reason)),
             _ if self.next < until.min(stop) => Step::RunTo(until.min(stop)),
+            (_, Some(_), _) => Step::End(Ok(StopReason::Until)),
             _ if self.stopped_by != Key::MAX && (stop <= until || !self.live) => {
                 Step::End(Ok(StopReason::Stopped))
             }

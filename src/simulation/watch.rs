@@ -9,6 +9,9 @@ use crate::model::Time;
 
 /// How often a run looks for an interrupt.
 const TICK: Duration = Duration::from_millis(10);
+/// How long a run that is to end may take to bring all LPs level. That usually takes under a
+/// millisecond, and a person or a batch system waits this long without complaint.
+const GRACE: Duration = Duration::from_millis(500);
 const PROGRESS_EVERY: Duration = Duration::from_millis(100);
 
 /// Ends a run from another thread. See [`Simulation::interrupt_handle`](super::Simulation::interrupt_handle).
@@ -20,7 +23,7 @@ impl InterruptHandle {
         Self(Arc::default())
     }
 
-    /// Makes the current run, or else the next one, end soon at a consistent cut with
+    /// Makes the current run, or else the next one, end soon with
     /// [`StopReason::Interrupted`]. Runs after that are not affected.
     pub fn interrupt(&self) {
         self.0.store(true, Relaxed);
@@ -37,6 +40,8 @@ pub(super) struct Watch<'a> {
     started: Instant,
     next_progress: Duration,
     time: Time,
+    /// Once the run is to end, the wall time by which it must.
+    deadline: Option<Duration>,
 }
 
 impl<'a> Watch<'a> {
@@ -47,6 +52,7 @@ impl<'a> Watch<'a> {
             started: Instant::now(),
             next_progress: Duration::ZERO,
             time,
+            deadline: None,
         }
     }
 
@@ -63,6 +69,21 @@ impl<'a> Watch<'a> {
             .wall_limit
             .filter(|&limit| self.wall() >= limit)
             .map(|_| StopReason::WallLimit)
+    }
+
+    /// Notes that the run is to end, as soon as its cut is consistent.
+    pub(super) fn wind_up(&mut self) {
+        self.deadline = self.deadline.or_else(|| Some(self.wall() + GRACE));
+    }
+
+    pub(super) fn is_overdue(&self) -> bool {
+        self.deadline
+            .is_some_and(|deadline| self.wall() >= deadline)
+    }
+
+    /// Whether the engine has to return.
+    pub(super) fn ends_leg(&self) -> bool {
+        self.is_overdue() || (self.deadline.is_none() && self.pause().is_some())
     }
 
     /// Reports progress, if that is due. Returns how long the next look can wait.

@@ -237,14 +237,12 @@ pub(crate) fn waited(since: Instant, until: Instant) {
 
 /// This worker has just undone so many executions.
 #[inline]
-#[allow(dead_code)]
 pub(crate) fn rolled_back(events: u64) {
     with_worker(move |run, worker| mark(run, &mut worker.track.rollbacks, events));
 }
 
 /// This worker has just handed so many LPs to another.
 #[inline]
-#[allow(dead_code)]
 pub(crate) fn moved(lps: u64) {
     with_worker(move |run, worker| mark(run, &mut worker.track.moves, lps));
 }

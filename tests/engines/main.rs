@@ -1,6 +1,7 @@
 //! Holds every engine to the semantics of the library, through the public API.
 
 mod check;
+mod choosing;
 mod equivalence;
 mod faults;
 mod interrupt;
@@ -12,7 +13,9 @@ mod order;
 mod output;
 mod panics;
 mod phold;
+mod placement;
 mod population;
+mod ragged;
 mod rollbacks;
 mod rtm;
 mod soak;

@@ -2,17 +2,13 @@
 
 use std::time::Instant;
 
-use crate::engine::{WorkerStats, jitter};
+use crate::engine::WorkerStats;
 
 /// Longer periods save next to nothing more, and keep more events in memory.
 const LONGEST: f64 = 32.0;
 /// About what it costs, in seconds, to keep one more committed event for coasting forward. A state
 /// that is saved this quickly is saved before every event.
 const KEEPING: f64 = 60e-9;
-/// Saving is dear once its measured costs have exceeded `DEAR` by `PROOF` in all, which one slow
-/// measurement of a cheap state does not.
-const DEAR: f64 = 3.0 * KEEPING;
-const PROOF: f64 = 1e-6;
 /// The seconds of saving that an event of a huge state may cost, on average.
 const HUGE: f64 = 50e-6;
 /// One checkpoint in this many is timed, once the first few have been.
@@ -30,9 +26,6 @@ pub(super) struct Checkpoints {
     /// The least seconds in the current samples, and smoothed over earlier ones.
     least: Costs,
     smoothed: Option<Costs>,
-    /// By how much the costs have exceeded `DEAR`.
-    excess: f64,
-    dear: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -55,22 +48,12 @@ impl Checkpoints {
             sample: None,
             least: UNKNOWN,
             smoothed: None,
-            excess: 0.0,
-            dear: false,
         }
     }
 
     #[inline]
     pub(super) fn period(&self) -> u16 {
         self.period
-    }
-
-    /// Whether they have proved dear. Under jitter that may also happen for no reason, so that tests
-    /// with small states cover both cases.
-    #[inline(always)]
-    pub(super) fn are_dear(&mut self) -> bool {
-        self.dear |= jitter::whim();
-        self.dear
     }
 
     /// Takes a checkpoint by `save`, and now and then times it. [`ran`](Self::ran) must follow.
@@ -91,9 +74,7 @@ impl Checkpoints {
     pub(super) fn weigh(&mut self, save: impl FnOnce()) -> u8 {
         let start = Instant::now();
         save();
-        let period = (start.elapsed().as_secs_f64() / HUGE) as u8;
-        self.dear |= period > 1;
-        period
+        (start.elapsed().as_secs_f64() / HUGE) as u8
     }
 
     #[cold]
@@ -123,8 +104,6 @@ impl Checkpoints {
         self.samples += 1;
         if self.samples.is_multiple_of(SAMPLES) {
             let new = std::mem::replace(&mut self.least, UNKNOWN);
-            self.excess = (self.excess + new.save - DEAR).max(0.0);
-            self.dear |= self.excess > PROOF;
             let old = self.smoothed.unwrap_or(new);
             let costs = Costs {
                 save: (3.0 * old.save + new.save) / 4.0,

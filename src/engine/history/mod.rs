@@ -1,16 +1,13 @@
 //! The history of an LP under Time Warp: checkpoint, roll back, coast forward, collect fossils.
-//! `share-everything` and `time-warp` both use it, and differ in how they cancel what was sent.
-//! While states are cheap to save, `time-warp` writes to a [`Journal`] instead.
+//! `share-everything` keeps one for each LP, since any of its workers may run any LP.
 
 mod checkpoints;
-mod journal;
 mod tools;
 
 use std::borrow::Borrow;
 
 use self::checkpoints::Checkpoints;
-pub(super) use self::journal::Journal;
-use self::tools::{Execution, coast};
+use self::tools::Execution;
 pub(super) use self::tools::{Ran, Tools};
 use crate::memory::prefetch;
 use crate::model::{Event, Key, Lp, Model};
@@ -226,7 +223,7 @@ impl<S: Clone, P, H> History<S, P, H> {
                 lp.clone_from(&self.checkpoints[self.saved as usize - 1]);
                 self.records[base..]
                     .iter()
-                    .for_each(|record| coast(tools, lp, &record.execution.event));
+                    .for_each(|record| tools.coast(lp, &record.execution.event));
             }
         }
     }

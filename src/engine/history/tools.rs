@@ -76,6 +76,12 @@ impl<'a, 'd, M: Model> Tools<'a, 'd, M> {
         if counted { Ran::Done } else { Ran::Skipped }
     }
 
+    /// Runs an event again for its effect on the LP alone.
+    pub(super) fn coast(&mut self, lp: &mut Lp<M::State>, event: &Event<impl Borrow<M::Event>>) {
+        let least_delay = self.ledger.least_delay();
+        self.stats.coasted += u64::from(self.executor.coast(lp, event, least_delay));
+    }
+
     /// Takes an execution out of the counts and the ledger, and returns its event.
     pub(super) fn undo<P>(&mut self, execution: Execution<P>) -> Event<P> {
         if execution.held {
@@ -84,12 +90,6 @@ impl<'a, 'd, M: Model> Tools<'a, 'd, M> {
         }
         self.stats.rolled_back += u64::from(execution.counted);
         execution.event
-    }
-
-    /// Whether states are worth saving less often than before every event. It then stays so.
-    #[inline(always)]
-    pub(crate) fn saving_is_dear(&mut self) -> bool {
-        self.checkpoints.are_dear()
     }
 }
 
@@ -121,25 +121,4 @@ pub(crate) enum Ran {
     Skipped,
     /// It called `stop`, or had a fault.
     Halts,
-}
-
-/// Runs an event again for its effect on the LP alone.
-pub(super) fn coast<M: Model>(
-    tools: &mut Tools<'_, '_, M>,
-    lp: &mut Lp<M::State>,
-    event: &Event<impl Borrow<M::Event>>,
-) {
-    tools.stats.coasted += u64::from(tools.executor.execute(
-        lp,
-        event.to,
-        event.key,
-        event.payload.borrow(),
-    ));
-    if let Some(cause) = &tools.executor.effects.fault {
-        let (lp, time) = (event.to, event.key.time());
-        panic!(
-            "LP {lp} at time {time} failed only when it was run again, so it is not deterministic (see Simulation::check): {cause}"
-        );
-    }
-    tools.executor.discard(tools.ledger.least_delay());
 }

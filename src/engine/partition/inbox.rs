@@ -6,8 +6,8 @@ use crate::sync::atomic::{AtomicPtr, Ordering};
 
 /// A batch in its envelope. Envelopes are used again, so a steady state allocates none.
 #[derive(Default)]
-pub(in crate::engine) struct Envelope<T> {
-    pub(in crate::engine) batch: T,
+pub(super) struct Envelope<T> {
+    pub(super) batch: T,
     /// The envelope pushed before this one, while both are in an inbox.
     older: Link<T>,
 }
@@ -26,7 +26,7 @@ unsafe impl<T: Send> Send for Link<T> {}
 /// Nothing is popped singly, so freeing need not be deferred. A push may link to a new envelope at
 /// the address of a freed one. That is the right link, but the pointer is stale, so links are
 /// followed by address.
-pub(in crate::engine) struct Inbox<T> {
+pub(super) struct Inbox<T> {
     newest: AtomicPtr<Envelope<T>>,
     owns: std::marker::PhantomData<Box<T>>,
 }
@@ -35,14 +35,14 @@ pub(in crate::engine) struct Inbox<T> {
 unsafe impl<T: Send> Sync for Inbox<T> {}
 
 impl<T> Inbox<T> {
-    pub(in crate::engine) fn new() -> Self {
+    pub(super) fn new() -> Self {
         Self {
             newest: AtomicPtr::new(null_mut()),
             owns: std::marker::PhantomData,
         }
     }
 
-    pub(in crate::engine) fn push(&self, envelope: Box<Envelope<T>>) {
+    pub(super) fn push(&self, envelope: Box<Envelope<T>>) {
         let envelope = Box::into_raw(envelope);
         envelope.expose_provenance();
         // Guessing that the inbox is empty fetches its cache line once, where a load would twice.
@@ -66,7 +66,7 @@ impl<T> Inbox<T> {
     /// Appends all envelopes to `out`, newest first. Popping `out` thus yields each sender's
     /// envelopes in the order in which it pushed them.
     #[inline]
-    pub(in crate::engine) fn take(&self, out: &mut Vec<Box<Envelope<T>>>) {
+    pub(super) fn take(&self, out: &mut Vec<Box<Envelope<T>>>) {
         if self.newest.load(Ordering::Relaxed).is_null() {
             return;
         }

@@ -24,6 +24,9 @@ pub struct WorkerStats {
     pub annihilated: u64,
     /// Events that it sent from one LP to another, including any that were annihilated.
     pub remote_sends: u64,
+    /// Those of them that went to an LP of another worker. Only `conservative` and `time-warp`
+    /// give their workers LPs of their own.
+    pub crossed: u64,
     /// Time in which it had nothing that it was allowed to run.
     pub waiting: Duration,
 }
@@ -44,6 +47,7 @@ impl AddAssign for WorkerStats {
         self.coasted += other.coasted;
         self.annihilated += other.annihilated;
         self.remote_sends += other.remote_sends;
+        self.crossed += other.crossed;
         self.waiting += other.waiting;
     }
 }

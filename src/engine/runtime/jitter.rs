@@ -28,10 +28,9 @@ fn draw(end: u32) -> Option<u32> {
     }
 }
 
-/// True about once in 128 calls, on half of the workers that have pauses.
-#[inline(always)]
-pub(in crate::engine) fn whim() -> bool {
-    draw(128) == Some(0) && WHIMSICAL.get()
+/// True on half of the workers that have pauses.
+pub(in crate::engine) fn is_whimsical() -> bool {
+    WHIMSICAL.get()
 }
 
 #[inline(always)]

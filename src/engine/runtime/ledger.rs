@@ -38,6 +38,22 @@ struct Entry<O> {
     least_delay: Time,
 }
 
+/// What a ledger still held when its run ended at a ragged cut.
+pub(crate) struct Backlog<O>(BTreeMap<(Key, u32), Entry<O>>);
+
+impl<O> Default for Backlog<O> {
+    fn default() -> Self {
+        Self(BTreeMap::new())
+    }
+}
+
+#[cfg(feature = "serde")]
+impl<O> Backlog<O> {
+    pub(crate) fn has_outputs(&self) -> bool {
+        self.0.values().any(|entry| !entry.outputs.is_empty())
+    }
+}
+
 impl<'d, O> Ledger<'d, O> {
     pub(crate) fn new(deliver: Option<Deliver<'d, O>>, least_delay: Time) -> Self {
         let book = Book {
@@ -54,6 +70,19 @@ impl<'d, O> Ledger<'d, O> {
             held_outputs: AtomicUsize::new(0),
             least_delay: AtomicU64::new(least_delay.to_bits()),
         }
+    }
+
+    /// Takes over what the last run's ledger held.
+    pub(crate) fn with(self, Backlog(held): Backlog<O>) -> Self {
+        let mut book = self.open();
+        book.held_outputs = held.values().map(|entry| entry.outputs.len()).sum();
+        book.held = held;
+        self.close(book);
+        self
+    }
+
+    pub(crate) fn into_backlog(self) -> Backlog<O> {
+        Backlog(std::mem::take(&mut self.open().held))
     }
 
     fn open(&self) -> MutexGuard<'_, Book<'d, O>> {

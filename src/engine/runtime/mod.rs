@@ -1,9 +1,10 @@
 //! What serves every engine: threads, CPUs, waiting, the ledger, the world and the counts.
 
 pub(super) mod counts;
-mod cpus;
+pub(super) mod cpus;
 pub(crate) mod jitter;
 pub(super) mod ledger;
+pub(super) mod pool;
 pub(super) mod reach;
 pub(super) mod threads;
 pub(super) mod waiting;

@@ -1,16 +1,16 @@
-//! Starts the worker threads of a parallel engine, watches them, and sees that all of them end.
+//! Sets the workers of one leg going, watches them, and sees that all of them end.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
-use std::sync::mpsc::{self, RecvTimeoutError};
-use std::sync::{OnceLock, RwLock};
-use std::thread;
+use std::sync::{Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
 
-use super::cpus::Cpus;
+use super::cpus::time_on_cpu;
+use super::pool::Pool;
 use crate::engine::{Failure, Job, Pulse, Watch, WorkerStats, jitter};
 use crate::model::{Key, Model, Time, panics};
+use crate::timeline;
 
 /// As much stack as a main thread usually has, so that a handler that works on `sequential` works
 /// on every engine. Only the pages that are touched take memory.
@@ -25,12 +25,17 @@ pub(in crate::engine) struct Crew {
     gauges: Box<[CachePadded<Gauge>]>,
     setting_up: AtomicUsize,
     started: OnceLock<Instant>,
+    /// In nanoseconds, for all workers together.
+    off_cpu: AtomicU64,
 }
 
 #[derive(Default)]
 struct Gauge {
     events: AtomicU64,
     time: AtomicU64,
+    rolled_back: AtomicU64,
+    crossed: AtomicU64,
+    waiting: AtomicU64,
 }
 
 impl Crew {
@@ -41,6 +46,7 @@ impl Crew {
             gauges: (0..threads).map(|_| CachePadded::default()).collect(),
             setting_up: AtomicUsize::new(threads),
             started: OnceLock::new(),
+            off_cpu: AtomicU64::new(0),
         }
     }
 
@@ -79,29 +85,39 @@ impl Crew {
 
     #[inline]
     pub(in crate::engine) fn publish(&self, worker: usize, stats: &WorkerStats, gvt: Key) {
-        self.gauges[worker].events.store(stats.net(), Relaxed);
-        self.gauges[worker]
-            .time
-            .store(gvt.time().to_bits(), Relaxed);
+        let gauge = &self.gauges[worker];
+        gauge.events.store(stats.net(), Relaxed);
+        gauge.time.store(gvt.time().to_bits(), Relaxed);
+        gauge.rolled_back.store(stats.rolled_back, Relaxed);
+        gauge.crossed.store(stats.crossed, Relaxed);
+        gauge
+            .waiting
+            .store(stats.waiting.as_nanos() as u64, Relaxed);
     }
 
     fn pulse(&self) -> Pulse {
-        let events = self.gauges.iter().fold(0u64, |sum, gauge| {
-            sum.wrapping_add(gauge.events.load(Relaxed))
-        });
-        let time = self
-            .gauges
-            .iter()
-            .map(|gauge| gauge.time.load(Relaxed))
-            .max();
+        let values = |field: fn(&Gauge) -> &AtomicU64| {
+            let gauges = self.gauges.iter();
+            gauges.map(move |gauge| field(gauge).load(Relaxed))
+        };
+        let sum = |field| values(field).fold(0, u64::wrapping_add);
         Pulse {
-            events: (events as i64).max(0) as u64,
-            time: Time::from_bits(time.unwrap_or(0)),
+            events: (sum(|gauge| &gauge.events) as i64).max(0) as u64,
+            time: Time::from_bits(values(|gauge| &gauge.time).max().unwrap_or(0)),
             busy: self.busy(),
+            rolled_back: sum(|gauge| &gauge.rolled_back),
+            crossed: sum(|gauge| &gauge.crossed),
+            waiting: Duration::from_nanos(sum(|gauge| &gauge.waiting)),
         }
     }
 
-    /// Runs `work` on a new thread for each of `shares`, while this thread serves `watch`.
+    /// The share of their time for which the workers were kept off a CPU, or slept.
+    pub(in crate::engine) fn time_off_cpu(&self) -> f64 {
+        let off = Duration::from_nanos(self.off_cpu.load(Relaxed)).as_secs_f64();
+        (off / self.gauges.len() as f64 / self.busy().as_secs_f64()).min(1.0)
+    }
+
+    /// Runs `work` on a thread of its own for each of `shares`, while this thread serves `watch`.
     pub(in crate::engine) fn run<M: Model, S: Send, R: Send>(
         &self,
         job: &Job<'_, '_, M>,
@@ -109,72 +125,68 @@ impl Crew {
         shares: impl IntoIterator<Item = S>,
         work: impl Fn(S) -> R + Sync,
     ) -> Result<Vec<R>, Failure> {
-        let cores = job
-            .pin
-            .then(core_affinity::get_core_ids)
-            .flatten()
-            .unwrap_or_default();
-        let (work, seed, run) = (&work, job.jitter, &crate::timeline::current());
-        // It opens when all workers are in place. One that went ahead would spin on a core that the
-        // others, and this thread, need in order to get there.
-        let (gate, cpus) = (&RwLock::new(()), &Cpus::new());
-        thread::scope(|scope| {
-            // Nothing is sent: each channel closes when the last worker lets go of it.
-            let (arriving, all_arrived) = mpsc::channel::<()>();
-            let (alive, all_ended) = mpsc::channel::<()>();
-            let spawn = |(index, share), arriving, alive| {
-                let core = cores.iter().cycle().nth(index).copied();
-                let stack = STACK + COPIES * (size_of::<M::State>() + size_of::<M::Event>());
-                thread::Builder::new()
-                    .name(format!("xwarp-{index}"))
-                    .stack_size(stack)
-                    .spawn_scoped(scope, move || {
-                        let _alive = alive;
-                        cpus.claim();
-                        drop(arriving);
-                        drop(gate.read());
-                        cpus.release();
-                        core.map(core_affinity::set_for_current);
-                        jitter::start(seed, index);
-                        let _recording = run.worker(index);
-                        panics::contain(|| work(share)).inspect_err(|_| self.fail())
-                    })
-            };
-            let mut workers = Vec::new();
-            let watched = panics::contain(|| {
-                let closed = gate.write();
-                for share in shares.into_iter().enumerate() {
-                    workers.push(
-                        spawn(share, arriving.clone(), alive.clone()).map_err(Failure::Spawn)?,
-                    );
-                }
-                drop((arriving, alive));
-                _ = all_arrived.recv();
-                drop(closed);
+        let slot = |share| Mutex::new((Some(share), None));
+        let slots: Vec<_> = shares.into_iter().map(slot).collect();
+        let task = |index: usize| {
+            let mut slot = slots[index].lock().unwrap_or_else(PoisonError::into_inner);
+            // The box keeps a result that holds large states off the caller's stack.
+            slot.1 = slot.0.take().map(|share| Box::new(work(share)));
+        };
+        let stack = STACK + COPIES * (size_of::<M::State>() + size_of::<M::Event>());
+        self.oversee((job.pool, stack), job.pin, job.jitter, watch, &task)?;
+        let results = slots.into_iter().map(Mutex::into_inner);
+        let boxes: Vec<_> = results.filter_map(|slot| slot.ok()?.1).collect();
+        let mut results = Vec::with_capacity(boxes.len());
+        for result in boxes {
+            results.push(*result);
+        }
+        Ok(results)
+    }
+
+    /// The part of [`run`](Self::run) that is compiled once for all models.
+    fn oversee(
+        &self,
+        (pool, stack): (&Pool, usize),
+        pin: bool,
+        seed: Option<u64>,
+        watch: Watch<'_>,
+        task: &(dyn Fn(usize) + Sync),
+    ) -> Result<(), Failure> {
+        let cores = pin.then(core_affinity::get_core_ids).flatten();
+        let cores = cores.unwrap_or_default();
+        let (first_panic, run) = (OnceLock::new(), timeline::current());
+        let contain = |work: &mut dyn FnMut()| {
+            if let Err(message) = panics::contain(work) {
+                first_panic.get_or_init(|| message);
+                self.fail();
+            }
+        };
+        let worker = |index: usize| {
+            let core = cores.iter().cycle().nth(index).copied();
+            core.map(core_affinity::set_for_current);
+            jitter::start(seed, index);
+            let _recording = run.worker(index);
+            let (started, on_cpu) = (Instant::now(), time_on_cpu());
+            contain(&mut || task(index));
+            if let Some((before, after)) = on_cpu.zip(time_on_cpu()) {
+                let off = started.elapsed().saturating_sub(after - before);
+                self.off_cpu.fetch_add(off.as_nanos() as u64, Relaxed);
+            }
+        };
+        pool.run(self.gauges.len(), stack, &worker, &mut |running| {
+            contain(&mut || {
                 while let Some(wait) = watch(self.pulse()) {
-                    if all_ended.recv_timeout(wait) != Err(RecvTimeoutError::Timeout) {
-                        return Ok(());
+                    if running.ends_within(wait) {
+                        return;
                     }
                 }
                 self.halt();
-                Ok(())
             })
-            .unwrap_or_else(|message| Err(Failure::Panic(message)))
-            .inspect_err(|_| self.fail());
-
-            // All are joined whatever has happened. A result may hold the model's states and
-            // events, and a panic in the drop of one that nobody has taken aborts the process.
-            let join = |worker: thread::ScopedJoinHandle<'_, _>| {
-                worker
-                    .join()
-                    .unwrap_or_else(|_| Err("a worker died".to_owned()))
-            };
-            let results: Vec<_> = workers.into_iter().map(join).collect();
-            watched?;
-            results
-                .into_iter()
-                .collect::<Result<_, _>>()
-                .map_err(Failure::Panic)
         })
+        .map_err(Failure::Spawn)?;
+        first_panic
+            .into_inner()
+            .map(Failure::Panic)
+            .map_or(Ok(()), Err)
     }
 }

@@ -87,8 +87,11 @@ impl Waiter {
         self.shares_core
     }
 
-    /// The length of all waits that have ended.
+    /// The length of all waits so far.
     pub(in crate::engine) fn total(&self) -> Duration {
         self.total
+            + self
+                .since
+                .map_or(Duration::ZERO, |(since, _)| since.elapsed())
     }
 }

@@ -2,6 +2,7 @@
 
 use std::cell::UnsafeCell;
 
+use crate::engine::partition::Split;
 use crate::model::{Event, Key, Lp, Model};
 use crate::queue::CalendarQueue;
 
@@ -15,7 +16,8 @@ pub(crate) struct World<M: Model> {
 }
 
 impl<M: Model> World<M> {
-    /// The number of LPs and pending events, on which the cost of changing engines depends.
+    /// The number of LPs and pending events.
+    #[cfg(feature = "mpi")]
     pub(crate) fn size(&self) -> usize {
         self.lps.len() + self.pending.len()
     }
@@ -50,6 +52,7 @@ impl<M: Model> World<M> {
 pub(crate) enum Pending<E> {
     Loose(Vec<Event<E>>),
     Queued(CalendarQueue<Event<E>>),
+    Split(Split<E>),
 }
 
 impl<E> Pending<E> {
@@ -57,6 +60,7 @@ impl<E> Pending<E> {
         match self {
             Self::Loose(events) => events.len(),
             Self::Queued(queue) => queue.len(),
+            Self::Split(split) => split.len(),
         }
     }
 
@@ -64,6 +68,7 @@ impl<E> Pending<E> {
         match self {
             Self::Loose(events) => Box::new(events.iter()),
             Self::Queued(queue) => Box::new(queue.iter()),
+            Self::Split(split) => Box::new(split.iter()),
         }
     }
 
@@ -72,6 +77,7 @@ impl<E> Pending<E> {
         let least = match self {
             Self::Loose(events) => events.iter().min(),
             Self::Queued(queue) => queue.peek(),
+            Self::Split(split) => return split.least(),
         };
         least.map_or(Key::MAX, |event| event.key)
     }
@@ -80,6 +86,7 @@ impl<E> Pending<E> {
         match std::mem::replace(self, Self::Loose(Vec::new())) {
             Self::Loose(events) => events,
             Self::Queued(queue) => queue.into_vec(),
+            Self::Split(split) => split.into_vec(),
         }
     }
 
@@ -87,6 +94,7 @@ impl<E> Pending<E> {
         match std::mem::replace(self, Self::Loose(Vec::new())) {
             Self::Loose(events) => events.into(),
             Self::Queued(queue) => queue,
+            Self::Split(split) => split.into_vec().into(),
         }
     }
 }

@@ -1,77 +1,160 @@
-//! The `time-warp` engine: each worker owns a block of LPs and a private queue, runs its events
-//! optimistically, and rolls an LP back when a straggler or an anti-event reaches it.
+//! The `time-warp` engine: each worker runs the events of its own LPs optimistically, and rolls an
+//! LP back when a straggler or an anti-event reaches it.
 
-mod flags;
-mod gvt;
-mod message;
-mod post;
-mod share;
-mod window;
-#[cfg(feature = "mpi")]
-mod wire;
-mod worker;
+mod index;
+mod journal;
+mod saving;
+#[cfg(all(test, not(loom)))]
+mod tests;
+mod undo;
 
-use self::flags::Arena;
-use self::message::Flagged;
-pub(crate) use self::message::Network;
-#[cfg(feature = "mpi")]
-pub(crate) use self::message::{Batch, Handover};
-use self::post::{Exchange, Post};
-use self::share::Share;
-use self::worker::Worker;
-use super::partition::{block, owner};
-use super::runtime::threads::Crew;
-use super::{Failure, Job, Outcome, Pending, Watch, World};
-use crate::model::Model;
+use self::journal::Journal;
+use super::partition::{self, Address, Burst, Leg, Protocol, Share};
+use super::sequential::PREFETCH;
+use super::{Failure, Job, Outcome, jitter};
+use crate::model::{Event, Key, Model};
 
-/// Runs this process's workers. With a `network`, every rank must call this with the same limit
-/// and number of threads.
-pub(crate) fn run<M: Model>(
-    job: &Job<'_, '_, M>,
-    world: &mut World<M>,
-    watch: Watch<'_>,
-    network: Option<&dyn Network<M::Event>>,
-) -> Result<Outcome, Failure> {
-    let arena = Arena::default();
-    let exchange = Exchange::new(job.threads, network);
-    let crew = Crew::new(job.threads);
+/// An execution that is still not final after this many later ones is undone, since the journal
+/// cannot let go of any of them before it. That is twice the largest window.
+const LONGEST_TAIL: u64 = 1 << 14;
+
+pub(crate) fn run<M: Model>(job: &Job<'_, '_, M>, leg: Leg<'_, M>) -> Result<Outcome, Failure> {
     let lp_count = job.rules.lp_count;
+    partition::run(job, leg, job.threads, &|| Box::new(TimeWarp::new(lp_count)))
+}
 
-    let pending = world.pending.take();
-    let headroom = job.ceiling.saturating_sub(pending.len()) / job.threads;
-    let expected = pending.len() / job.threads;
-    let mut events: Vec<_> = (0..job.threads)
-        .map(|_| Vec::with_capacity(expected + expected / 8))
-        .collect();
-    for event in pending {
-        let worker = owner(lp_count, event.to, exchange.workers) - exchange.here.start;
-        events[worker].push(Flagged::wrap(event, None));
+struct TimeWarp<M: Model> {
+    journal: Journal<M::State, M::Event>,
+    /// Events whose senders have been undone, and that are still to be revoked.
+    unsent: Vec<Address>,
+    /// Scratch space for a rollback: the entries to run again, latest first.
+    replay: Vec<u64>,
+    /// An event that has to be safe before it runs. The worker goes no further until it is.
+    deferred: Key,
+}
+
+impl<M: Model> TimeWarp<M> {
+    fn new(lp_count: usize) -> Self {
+        Self {
+            journal: Journal::new(lp_count),
+            unsent: Vec::new(),
+            replay: Vec::new(),
+            deferred: Key::MAX,
+        }
     }
-    let mut rest = &mut world.lps[..];
-    let shares = exchange.here.clone().zip(events).map(|(me, events)| {
-        let block = block(lp_count, me, exchange.workers);
-        let (lps, others) = std::mem::take(&mut rest).split_at_mut(block.len());
-        rest = others;
-        (me, block.start, lps, events)
-    });
 
-    let results = crew.run(job, watch, shares, |(me, first, lps, events)| {
-        let ceiling = events.len().saturating_add(headroom);
-        let share = Share::new(job, first, lps, events, &arena, Post::new(&exchange, me));
-        Worker::new(job, &crew, me, share, ceiling).run()
-    });
-    exchange.finish(crew.failed());
+    /// Returns whether the burst may go on.
+    #[inline(always)]
+    fn run_event(
+        &mut self,
+        share: &mut Share<'_, '_, M>,
+        event: Event<M::Event>,
+        safe: bool,
+    ) -> bool {
+        let (key, me) = (event.key, event.to);
+        let irreversible = share.executor.model.irreversible(&event.payload);
+        if irreversible && !safe {
+            share.agenda.push(event);
+            self.deferred = key;
+            return false;
+        }
+        jitter::pause();
+        if self.journal.may_have_reached(me, key) {
+            self.roll_back(share, me, key);
+        }
+        // A safe event is written only to keep the LP's checkpoint usable for later ones.
+        let written = self.journal.begin(share, me, key, safe, irreversible);
+        let counted = share.execute::<Self>(&event);
+        share.stats.executed += u64::from(counted);
+        share.stats.speculated += u64::from(counted && !safe);
 
-    let mut outcome = Outcome {
-        busy: crew.busy(),
-        ..Outcome::default()
-    };
-    let mut pending = Vec::new();
-    for share in results? {
-        let (stats, frontier) = share.hand_back(&mut pending);
-        outcome.workers.push(stats);
-        world.frontier = world.frontier.max(frontier);
+        let (mut held, mut halts) = (false, false);
+        if share.executor.effects.any {
+            (held, halts) = Self::take_effects(share, key, me, safe);
+        }
+        while let Some(sent) = share.executor.next_send() {
+            share.stats.remote_sends += u64::from(sent.to != me);
+            if !safe {
+                self.journal.note_sent(sent.key, sent.to);
+            }
+            if share.lps.contains(sent.to) {
+                share.agenda.push(sent);
+            } else {
+                share.send_away(sent);
+            }
+        }
+        if let Some(draft) = written {
+            self.journal.end(draft, event, counted, held);
+        } else if counted {
+            share.frontier.raise_to(key);
+        }
+        if halts && !safe {
+            self.roll_back(share, me, key);
+            self.deferred = key;
+        }
+        !halts
     }
-    world.pending = Pending::Loose(pending);
-    Ok(outcome)
+
+    /// Returns whether the ledger holds effects that may be withdrawn, and whether the event called
+    /// `stop` or had a fault. That counts only when it is safe.
+    #[cold]
+    fn take_effects(share: &mut Share<'_, '_, M>, key: Key, lp: u32, safe: bool) -> (bool, bool) {
+        if safe {
+            (false, share.hold_final(key, lp))
+        } else if share.executor.effects.halts() {
+            share.executor.discard(share.ledger.least_delay());
+            (false, true)
+        } else {
+            share.ledger.hold(key, lp, &mut share.executor.effects);
+            (true, false)
+        }
+    }
+
+    /// Lets the journal forget what is final. Returns the first execution that is not.
+    fn settle(&mut self, share: &mut Share<'_, '_, M>, horizon: Key) -> Option<Address> {
+        let settled = share.agenda.least().min(horizon);
+        self.journal.settle(settled, &mut share.frontier)
+    }
+}
+
+impl<M: Model> Protocol<M> for TimeWarp<M> {
+    fn may_run(&self, next: Key, horizon: Key) -> bool {
+        next != self.deferred || next < horizon
+    }
+
+    fn run(&mut self, share: &mut Share<'_, '_, M>, burst: Burst) -> (u32, Key) {
+        while let Some(oldest) = self.settle(share, burst.horizon)
+            && self.journal.tail() > LONGEST_TAIL
+        {
+            self.roll_back(share, oldest.to, oldest.key);
+        }
+        let (mut length, mut last) = (0, Key::MIN);
+        while length < burst.most {
+            let Some(event) = share.agenda.pop_before(burst.gate) else {
+                break;
+            };
+            if let Some(soon) = share.agenda.upcoming(PREFETCH) {
+                share.lps.prefetch(soon.to);
+                self.journal.prefetch(soon.to);
+            }
+            (length, last) = (length + 1, event.key);
+            if !self.run_event(share, event, last < burst.horizon) {
+                break;
+            }
+        }
+        (length, last)
+    }
+
+    fn revoke(&mut self, share: &mut Share<'_, '_, M>, address: Address) {
+        self.annihilate(share, &address);
+        self.revoke_unsent(share);
+    }
+
+    fn finish(&mut self, share: &mut Share<'_, '_, M>, horizon: Key) {
+        // The bound is taken once. A cascade may revoke the event that set it.
+        let settled = share.agenda.least().min(horizon);
+        while let Some(oldest) = self.journal.settle(settled, &mut share.frontier) {
+            self.roll_back(share, oldest.to, oldest.key);
+        }
+    }
 }

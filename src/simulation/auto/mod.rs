@@ -1,239 +1,317 @@
-//! The `auto` engine's choices: which engine gets the next slice of the run, and for how long.
+//! The `auto` engine: which engine, on how many threads, gets the next stretch of a simulation.
 //!
-//! Every slice is real work. A trial still costs time, in changing engines and in running a slower
-//! one, so each is preceded by enough ordinary running to pay for it.
+//! It stays with a choice until that has lost more time, against the last rate of `sequential` or of
+//! the choice before it, than it costs to change. It tries another that could be faster whenever
+//! enough time has passed to pay for a failure, and waits four times as long after each failure.
+//! Every stretch is real work, and what it learns lasts from one run to the next.
 
-mod slice;
+mod choices;
+mod stint;
 #[cfg(test)]
 mod tests;
 
 use std::time::Duration;
 
-pub(super) use self::slice::Slice;
-use super::Engine;
-use crate::engine::{Outcome, WorkerStats};
+pub(super) use self::choices::{Choice, Terms};
+use self::stint::Stint;
+use crate::engine::{Outcome, Pulse};
+use crate::model::Time;
 
-/// The share of the run that may be lost to trials.
-const BUDGET: f64 = 0.02;
-/// The shortest and the longest trial, in seconds.
-const TRIAL: (f64, f64) = (6e-3, 0.1);
-/// The most seconds after which an engine is worth another look.
-const STALE: f64 = 10.0;
-/// At this many events a second on one thread, passing one queue between cores cannot pay.
-const TOO_FAST_TO_SHARE: f64 = 5e6;
-/// Within this share of a perfect speedup, no engine with a shared queue is tried.
-const LEAST_ROOM: f64 = 0.12;
-/// A rate from a trial is uncertain, and counts for this much of one from a longer slice.
-const TRUST_IN_TRIALS: f64 = 0.96;
-/// Below this share of its expected rate, an engine no longer keeps untried ones waiting.
-const LETDOWN: f64 = 0.85;
+/// The seconds that a trial may lose at the least: enough to warm the caches and size the windows.
+const LEAST_ALLOWANCE: f64 = 1.5e-3;
+/// And that of this many events for each thread, below which chance decides.
+const EVENTS_ALLOWED: f64 = 16.0;
+/// A trial waits for this many times its price: for the likeliest engine, for any other, for one
+/// that has been beaten, and at the most. No mistake thus costs a run more than a tenth.
+const FIRST_PATIENCE: f64 = 12.0;
+const PATIENCE: f64 = 30.0;
+const PATIENCE_WITH_BEATEN: f64 = 100.0;
+const MOST_PATIENCE: f64 = 400.0;
+/// The same for one that had been gaining, and is likely to have met a passing disturbance.
+const PATIENCE_WITH_WINNER: f64 = 4.0;
+/// Each thread adds at most this share of the rate of `sequential`, as far as trials are concerned.
+const BEST_EFFICIENCY: f64 = 0.85;
+/// No trial begins in the first seconds of a leg. Shorter legs do not pay for waking the workers.
+const SHORTEST_LEG: f64 = 0.5e-3;
 
-struct Candidate {
-    engine: Engine,
-    /// Committed events a second in its last slice.
+struct Record {
+    choice: Choice,
+    /// Committed events a second, when it last ran.
     rate: Option<f64>,
-    /// The seconds that taking over the world, warming up and handing back cost, for each LP and
-    /// event. It is a guess until it is measured.
-    handover: f64,
-    /// When its last slice ended.
-    last_run: f64,
+    /// When that was, and the seconds that it then lost.
+    left_at: f64,
+    lost: f64,
+    patience: f64,
 }
 
+/// All times are seconds that the simulation has spent under `auto`.
 pub(super) struct Pilot {
-    /// `sequential`, `time-warp`, and then those with a shared queue.
-    candidates: Vec<Candidate>,
-    threads: usize,
-    /// The number of LPs and pending events.
-    size: f64,
-    /// The seconds of the run so far, and up to the end of the last trial.
+    terms: Terms,
+    /// `sequential` comes first.
+    records: Vec<Record>,
+    current: usize,
+    previous: usize,
+    stint: Stint,
     elapsed: f64,
-    last_trial: f64,
-    /// The next leg. It has no slice if there is nothing to choose.
-    pub(super) engine: Engine,
-    pub(super) slice: Option<Slice>,
-    is_trial: bool,
+    /// Committed events for each unit of virtual time, in the latest leg that showed it.
+    density: f64,
+    pending: usize,
+    /// The end of this run, and the first and the latest pulse of this leg.
+    until: Time,
+    first: Option<Pulse>,
+    last: Pulse,
+    /// Where the next leg goes, once a look has ended this one.
+    verdict: Option<usize>,
+}
+
+/// A guess, from the pending events, at a run that has not begun.
+pub(super) struct Prospect {
+    /// Those before the end of the run, and those within the first lookahead.
+    pub(super) due: usize,
+    pub(super) in_window: usize,
 }
 
 impl Pilot {
-    pub(super) fn new(threads: usize, rtm: bool, size: usize) -> Self {
-        let engines = [
-            (Engine::Sequential, 30e-9),
-            (Engine::TimeWarp, 60e-9),
-            (Engine::Htm, 30e-9),
-            (Engine::Undo, 30e-9),
-            (Engine::ShareEverything, 1000e-9),
-        ];
-        let usable = |&(engine, _): &(Engine, f64)| {
-            engine == Engine::Sequential || (threads > 1 && (rtm || engine != Engine::Htm))
-        };
-        let candidate = |(engine, handover)| Candidate {
-            engine,
+    /// With this many events due, dealing them out again would cost several milliseconds, so the run
+    /// begins in parallel.
+    pub(super) const LARGE: usize = 100_000;
+
+    pub(super) fn new(terms: Terms, prospect: Prospect) -> Self {
+        let record = |choice| Record {
+            choice,
             rate: None,
-            handover,
-            last_run: 0.0,
+            left_at: 0.0,
+            lost: 0.0,
+            patience: PATIENCE,
         };
-        let candidates = engines.into_iter().filter(usable).map(candidate).collect();
         let mut pilot = Self {
-            candidates,
-            threads,
-            size: size as f64,
+            terms,
+            records: terms.choices().map(record).collect(),
+            current: 0,
+            previous: 0,
+            stint: Stint::default(),
             elapsed: 0.0,
-            last_trial: 0.0,
-            engine: Engine::Sequential,
-            slice: None,
-            is_trial: true,
+            density: prospect.in_window as f64 / terms.lookahead,
+            pending: prospect.due,
+            until: 0.0,
+            first: None,
+            last: Pulse::default(),
+            verdict: None,
         };
-        if let [sequential, time_warp, ..] = &pilot.candidates[..] {
-            // Where a handover is dear, the model is large, and `time-warp` is the likely winner.
-            let (engine, seconds) = if pilot.size * time_warp.handover > TRIAL.0 / 2.0 {
-                (Engine::TimeWarp, 40.0 * pilot.cost(sequential, time_warp))
-            } else {
-                (Engine::Sequential, pilot.trial(sequential))
-            };
-            (pilot.engine, pilot.slice) = (engine, Some(Slice::new(seconds)));
+        if prospect.due >= Self::LARGE {
+            let likeliest = (0..pilot.records.len()).find(|&index| pilot.is_likeliest(index));
+            pilot.current = likeliest.unwrap_or(0);
+            pilot.records[0].patience = PATIENCE_WITH_BEATEN;
         }
         pilot
     }
 
-    /// Takes note of the leg that it asked for, after which there are `size` LPs and pending events.
-    pub(super) fn learn(&mut self, committed: u64, outcome: &Outcome, wall: Duration, size: usize) {
-        let Some(slice) = &self.slice else { return };
-        let (busy, wall) = (outcome.busy.as_secs_f64().max(1e-9), wall.as_secs_f64());
-        let rate = slice.rate().unwrap_or(committed as f64 / busy);
-        let working = if self.is_trial {
-            busy.min(committed as f64 / rate)
+    pub(super) fn terms(&self) -> Terms {
+        self.terms
+    }
+
+    pub(super) fn choice(&self) -> Choice {
+        self.records[self.current].choice
+    }
+
+    /// A leg of [`choice`](Self::choice) begins.
+    pub(super) fn begin(&mut self, pending: usize, until: Time) {
+        (self.pending, self.until) = (pending, until);
+        (self.first, self.last, self.verdict) = (None, Pulse::default(), None);
+    }
+
+    /// The time until the next look, or `None` if the leg is to end.
+    pub(super) fn look(&mut self, pulse: Pulse) -> Option<Duration> {
+        if self.records.len() == 1 {
+            return Some(Duration::MAX);
+        }
+        self.count(pulse);
+        let busy = pulse.busy.as_secs_f64();
+        let (mut wait, mut next) = (SHORTEST_LEG - busy, None);
+        if self.terms.restless {
+            next = Some((self.current + 1) % self.records.len());
+        } else if self.records[0].rate.is_none() && self.current != 0 {
+            // The end of the leg tells what `sequential` would do.
+            (wait, next) = (2.0 * self.allowance(0) - busy, Some(self.current));
+        } else if self.has_lost() {
+            (wait, next) = (0.0, self.benchmark());
+        } else if let Some((due, rival)) = self.next_trial().filter(|_| wait <= 0.0) {
+            (wait, next) = (due - self.elapsed, Some(rival));
+        }
+        if wait <= 0.0 && next.is_some() {
+            self.verdict = next;
+            return None;
+        }
+        let wait = if wait > 0.0 { wait } else { 1.0 };
+        let credit = self.benchmark().map_or(1.0, |other| self.credit(other));
+        Some(Duration::from_secs_f64(
+            wait.min(credit).clamp(SHORTEST_LEG, 1.0),
+        ))
+    }
+
+    /// The leg has ended, after `wall`.
+    pub(super) fn end(&mut self, outcome: &Outcome, wall: Duration) {
+        // Taking over and moving LPs are paid for once. Waking the workers is paid for in each leg.
+        let paid_once = self.stint.legs == 0 || outcome.moved.is_some();
+        let busy = if paid_once { outcome.busy } else { wall };
+        let events = outcome.total().net();
+        self.count(Pulse {
+            events,
+            busy,
+            ..self.last
+        });
+        self.stint.end_leg(wall.saturating_sub(busy).as_secs_f64());
+        if self.records[0].rate.is_none() && self.current != 0 {
+            self.records[0].rate = implied_sequential_rate(outcome);
+        }
+        let lost = self.has_lost() || outcome.futile;
+        let next = if lost {
+            self.benchmark().or(Some(0))
         } else {
-            busy
+            self.verdict
         };
-        self.elapsed += wall;
-
-        self.size = size as f64;
-        if self.is_trial {
-            self.last_trial = self.elapsed;
+        if let Some(next) = next.filter(|&next| next != self.current) {
+            self.change_to(next, lost);
         }
-        if let Some(ran) = self
-            .candidates
-            .iter_mut()
-            .find(|candidate| candidate.engine == self.engine)
-        {
-            ran.rate = Some(if self.is_trial {
-                TRUST_IN_TRIALS * rate
-            } else {
-                rate
-            });
-            ran.handover = (wall - working).max(0.0) / self.size.max(1.0);
-            ran.last_run = self.elapsed;
+        if outcome.futile {
+            self.records[self.previous].patience = f64::INFINITY;
+            self.records[self.previous].rate = None;
         }
-        if self.candidates[0].rate.is_none() {
-            self.candidates[0].rate = implied_sequential_rate(outcome);
-            self.candidates[0].last_run = self.elapsed;
-        }
-        self.candidates
-            .retain(|candidate| !(outcome.futile && candidate.engine == Engine::Htm));
-        let (engine, slice, is_trial) = self.plan();
-        (self.engine, self.slice, self.is_trial) = (engine, Some(slice), is_trial);
     }
 
-    /// The next engine, its slice, and whether that is a trial.
-    fn plan(&self) -> (Engine, Slice, bool) {
-        let rate = |candidate: &Candidate| candidate.rate.unwrap_or(0.0);
-        let faster = |a, b| if rate(b) > rate(a) { b } else { a };
-        let best = self.candidates.iter().fold(&self.candidates[0], faster);
-        let others = || {
-            self.candidates
-                .iter()
-                .filter(|other| other.engine != best.engine)
-        };
-        let rivals = others().filter(|rival| self.could_win(rival, best));
-        let next = rivals
-            .map(|rival| (self.due(rival, best) - self.elapsed, rival))
-            .min_by(|a, b| a.0.total_cmp(&b.0));
-        match next {
-            // A short stretch would not be worth its handover.
-            Some((wait, rival))
-                if wait < self.trial(best) + 0.2 * (self.elapsed - self.last_trial) =>
-            {
-                (rival.engine, Slice::new(self.trial(rival)), true)
-            }
-            _ => {
-                let runner_up = others().map(rate).fold(0.0, f64::max);
-                // A trial flatters `time-warp` when its blocks are uneven: the idle worker has yet
-                // to run out of events to speculate on.
-                let untried = self.events_are_slow() && others().any(|other| other.rate.is_none());
-                let promised = if untried { LETDOWN * rate(best) } else { 0.0 };
-                let patience = (2.0 * self.trial(best)).max(10.0 * self.size * best.handover);
-                let slice = Slice::new(next.map_or(STALE, |(wait, _)| wait));
-                (
-                    best.engine,
-                    slice.give_up_below(promised.max(0.95 * runner_up), patience),
-                    false,
-                )
+    fn count(&mut self, pulse: Pulse) {
+        let seconds = pulse.busy.saturating_sub(self.last.busy).as_secs_f64();
+        let rival = self.benchmark().and_then(|other| self.records[other].rate);
+        self.stint.add(
+            pulse.events as f64 - self.last.events as f64,
+            seconds,
+            rival,
+        );
+        self.elapsed += seconds;
+        self.last = pulse;
+        if pulse.events > 0 {
+            let first = *self.first.get_or_insert(pulse);
+            if pulse.events > first.events + 256 {
+                self.density = (pulse.events - first.events) as f64 / (pulse.time - first.time);
             }
         }
     }
 
-    /// An engine with a shared queue needs slow events, and room to gain.
-    fn could_win(&self, rival: &Candidate, best: &Candidate) -> bool {
-        matches!(rival.engine, Engine::Sequential | Engine::TimeWarp)
-            || (self.events_are_slow() && self.room(best) > LEAST_ROOM)
+    fn change_to(&mut self, next: usize, lost: bool) {
+        let (stint, rival) = (std::mem::take(&mut self.stint), self.records[next].rate);
+        let handover = self.handover(next);
+        let record = &mut self.records[self.current];
+        let rate = stint.rate().or(record.rate).unwrap_or(0.0);
+        (record.left_at, record.lost) = (self.elapsed, (-stint.gain).max(0.0));
+        (record.rate, record.patience) = match rival.filter(|_| lost) {
+            Some(rival) if stint.gain > handover => (Some(rate.min(rival)), PATIENCE_WITH_WINNER),
+            Some(rival) => (
+                Some(rate.min(rival)),
+                MOST_PATIENCE.min(4.0 * record.patience.min(PATIENCE_WITH_BEATEN)),
+            ),
+            None => (Some(rate), record.patience.max(PATIENCE_WITH_BEATEN)),
+        };
+        if self.records[next].rate.is_none() && self.is_likeliest(next) {
+            self.records[next].patience = FIRST_PATIENCE;
+        }
+        (self.previous, self.current) = (self.current, next);
     }
 
-    fn events_are_slow(&self) -> bool {
-        self.candidates[0]
-            .rate
-            .is_some_and(|rate| rate < TOO_FAST_TO_SHARE)
+    /// What the current choice has to beat: the previous one, or `sequential` if that is faster.
+    fn benchmark(&self) -> Option<usize> {
+        let others = [self.previous, 0]
+            .into_iter()
+            .filter(|&other| other != self.current);
+        let rated = others.filter_map(|other| Some((other, self.records[other].rate?)));
+        let best = rated
+            .filter(|&(_, rate)| rate > 0.0)
+            .max_by(|a, b| a.1.total_cmp(&b.1));
+        best.map(|(other, _)| other)
     }
 
-    /// The share of a perfect speedup that `best` falls short of.
-    fn room(&self, best: &Candidate) -> f64 {
-        let rates = self.candidates[0].rate.zip(best.rate);
-        rates.map_or(0.0, |(one, best)| {
-            (1.0 - best / (one * self.threads as f64)).max(0.0)
-        })
+    /// The seconds that the current choice may yet lose against `other`.
+    fn credit(&self, other: usize) -> f64 {
+        self.allowance(other) + self.stint.lead
     }
 
-    fn trial(&self, candidate: &Candidate) -> f64 {
-        let seconds = (self.elapsed / 200.0)
-            .max(self.size * candidate.handover / 2.0)
-            .clamp(TRIAL.0, TRIAL.1);
-        // The very first slice is kept short, as it is most likely on a slow engine.
-        if self.elapsed == 0.0 {
-            seconds * 2.0 / 3.0
+    fn has_lost(&self) -> bool {
+        self.benchmark()
+            .is_some_and(|other| self.credit(other) < 0.0)
+    }
+
+    fn handover(&self, other: usize) -> f64 {
+        (self.choice()).handover(self.records[other].choice, self.pending, self.terms.lps)
+    }
+
+    fn allowance(&self, other: usize) -> f64 {
+        let threads = self
+            .choice()
+            .threads
+            .max(self.records[other].choice.threads);
+        let events = EVENTS_ALLOWED * threads as f64 * self.event_seconds();
+        LEAST_ALLOWANCE.max(events).max(self.handover(other))
+    }
+
+    /// What an event takes on `sequential`, or a guess at it.
+    fn event_seconds(&self) -> f64 {
+        let running = self.stint.rate().filter(|_| self.current == 0);
+        let rate = running.or(self.records[0].rate).filter(|&rate| rate > 0.0);
+        rate.map_or(100e-9, f64::recip)
+    }
+
+    fn is_likeliest(&self, index: usize) -> bool {
+        self.records[index].choice == self.terms.likeliest(self.density, self.event_seconds())
+    }
+
+    /// The time from which the next trial is in order, and its subject.
+    fn next_trial(&self) -> Option<(f64, usize)> {
+        let (rate, event) = (self.stint.rate()?, self.event_seconds());
+        let could_win = |&index: &usize| {
+            let choice = self.records[index].choice;
+            let has_room = BEST_EFFICIENCY * choice.threads as f64 / event > rate;
+            index != self.current
+                && (index == 0 || (has_room && self.terms.suits(choice, self.density, event)))
+        };
+        let rivals = (0..self.records.len()).filter(could_win);
+        let dues = rivals.map(|rival| (self.due(rival), rival));
+        dues.min_by(|a, b| a.0.total_cmp(&b.0))
+    }
+
+    fn due(&self, rival: usize) -> f64 {
+        let (record, handover) = (&self.records[rival], self.handover(rival));
+        let price = handover + record.lost.max(handover + self.allowance(rival));
+        let changed_at = self.elapsed - self.stint.seconds;
+        if record.rate.is_none() && self.current == 0 && self.is_likeliest(rival) {
+            // The time still to come pays for a trial as well as the time that has passed.
+            let sure_to_pay = self.time_to_come() > PATIENCE * price;
+            return changed_at
+                + if sure_to_pay {
+                    self.allowance(rival)
+                } else {
+                    FIRST_PATIENCE * price
+                };
+        }
+        let after_any_trial = changed_at + price * record.patience.min(PATIENCE);
+        after_any_trial.max(record.left_at + price * record.patience)
+    }
+
+    /// The seconds until the end of this run, at the pace of this leg, if it has an end.
+    fn time_to_come(&self) -> f64 {
+        let events = (self.until - self.last.time) * self.density;
+        if events.is_finite() {
+            events * self.event_seconds()
         } else {
-            seconds
-        }
-    }
-
-    /// The seconds that a trial of `rival` is expected to lose.
-    fn cost(&self, rival: &Candidate, best: &Candidate) -> f64 {
-        let slowdown = rival
-            .rate
-            .zip(best.rate)
-            .map_or(0.3, |(rival, best)| 1.0 - rival / best.max(1e-9));
-        self.size * (rival.handover + best.handover) + self.trial(rival) * slowdown
-    }
-
-    /// The time in the run from which a trial of `rival` is in order.
-    fn due(&self, rival: &Candidate, best: &Candidate) -> f64 {
-        let paid_for = |share: f64| self.last_trial + self.cost(rival, best) / share;
-        match (rival.rate, rival.engine) {
-            // Either of these two can be several times as fast as the other.
-            (None, Engine::Sequential | Engine::TimeWarp) => 0.0,
-            // An engine that has never run comes the sooner, the more there is to gain.
-            (None, _) => paid_for(BUDGET + 4.0 * self.room(best).powi(3)),
-            _ => paid_for(BUDGET).max(rival.last_run + (3.0 * rival.last_run).min(STALE)),
+            0.0
         }
     }
 }
 
-/// A safe event costs `time-warp` little more than it costs `sequential`. So where nearly all are
-/// safe, the time in which the workers did not wait tells the rate of `sequential` without a trial.
+/// The rate of `sequential`, from the time in which the workers of another engine neither waited
+/// nor were kept off their CPUs. A safe event costs them about an eighth more, and others a half.
 fn implied_sequential_rate(outcome: &Outcome) -> Option<f64> {
-    const SURCHARGE: f64 = 20e-9;
-    let mut total = WorkerStats::default();
-    outcome.workers.iter().for_each(|&worker| total += worker);
-    let working =
-        outcome.busy.as_secs_f64() * outcome.workers.len() as f64 - total.waiting.as_secs_f64();
-    let per_event = working / total.executed as f64 - SURCHARGE;
-    (total.speculated < total.executed / 10 && per_event > 0.0).then(|| per_event.recip())
+    let total = outcome.total();
+    let all = outcome.busy.as_secs_f64() * outcome.workers.len() as f64;
+    let working = all - total.waiting.as_secs_f64().max(outcome.off_cpu * all);
+    let work = 1.125 * total.executed as f64 + 0.375 * total.speculated as f64;
+    (total.executed > 0).then(|| work / working.max(all / 1024.0))
 }

@@ -71,7 +71,7 @@ where
     ///
     /// | Setting | Here |
     /// |---|---|
-    /// | `engine` | `TimeWarp`; the default `Htm` and `Auto` mean the same, and others are refused |
+    /// | `engine` | `Conservative` or `TimeWarp`, the same on all; none, `Htm` and `Auto` mean `TimeWarp`, or `Conservative` without speculation |
     /// | `threads` | per rank, the same on all, and 1 by default |
     /// | `until` | the same on all ranks |
     /// | `max_pending` | bounds the events that this rank holds |
@@ -120,6 +120,7 @@ where
         let threads = group.all_ok(validate(&config))?;
         group.same_everywhere(&[
             ("threads (--threads)", threads.to_string()),
+            ("engine (--engine)", config.across_ranks().to_string()),
             ("until (--until)", config.until.abs().to_string()),
         ])?;
         let transport = Transport::new(group, outlet);
@@ -223,12 +224,12 @@ impl<M: Model> fmt::Debug for ClusterSimulation<'_, M> {
 fn validate(config: &Config) -> Result<usize, Error> {
     match config.engine {
         Engine::Htm if config.require_rtm => Err(Error::Invalid(
-            "RTM cannot be required (--require-rtm) across ranks, where only time-warp runs"
+            "RTM cannot be required (--require-rtm) across ranks, where only time-warp and conservative run"
                 .to_owned(),
         )),
-        Engine::TimeWarp | Engine::Htm | Engine::Auto => config.validate(),
+        Engine::Conservative | Engine::TimeWarp | Engine::Htm | Engine::Auto => config.validate(),
         engine => Err(Error::Invalid(format!(
-            "the {engine} engine runs in one process only; across ranks, use time-warp (--engine time-warp)"
+            "the {engine} engine runs in one process only; across ranks, use conservative or time-warp (--engine time-warp)"
         ))),
     }
 }
@@ -266,6 +267,7 @@ fn merge_reports(group: &Group, own: Report) -> Report {
     };
     let mut report = Report {
         stop_reason: own.stop_reason,
+        ragged: own.ragged,
         end_time: own.end_time,
         least_delay: own.least_delay,
         wall,

@@ -1,4 +1,4 @@
-//! Carries the batches of `time-warp` between ranks during one run.
+//! Carries the batches of `conservative` and `time-warp` between ranks during one run.
 //!
 //! A message on the stream is a batch behind the number of its worker, or a *farewell*: the last
 //! thing that a rank sends to each other rank in a leg. The stream keeps order, so a rank that has
@@ -16,7 +16,7 @@ use super::codec;
 use super::group::Group;
 use super::link::{Lane, Link, Wait};
 use super::outputs::Outlet;
-use crate::engine::time_warp::{Batch, Handover, Network};
+use crate::engine::partition::{Batch, Handover, Network};
 use crate::simulation::Error;
 use crate::simulation::driver::Ranks;
 use crate::simulation::standing::Standing;
@@ -58,11 +58,11 @@ impl<'a> Transport<'a> {
         self.failed.store(true, Relaxed);
     }
 
-    fn receive<'f, E: DeserializeOwned>(
+    fn receive<E: DeserializeOwned>(
         &self,
         link: &mut Link,
-        blank: &mut Batch<'f, E>,
-        deliver: Handover<'_, 'f, E>,
+        blank: &mut Batch<E>,
+        deliver: Handover<'_, E>,
     ) {
         link.poll(|message| {
             let (header, body) = message
@@ -88,7 +88,7 @@ impl<E: Serialize + DeserializeOwned> Network<E> for Transport<'_> {
         (self.group.rank, self.group.ranks)
     }
 
-    fn send(&self, rank: usize, worker: usize, batch: &Batch<'_, E>) {
+    fn send(&self, rank: usize, worker: usize, batch: &Batch<E>) {
         let mut message = DRAFT.take();
         message.extend((worker as u32).to_le_bytes());
         if let Err(error) = codec::guard("an event", || batch.encode(&mut message)) {
@@ -100,7 +100,7 @@ impl<E: Serialize + DeserializeOwned> Network<E> for Transport<'_> {
         }
     }
 
-    fn poll<'f>(&self, blank: &mut Batch<'f, E>, deliver: Handover<'_, 'f, E>) -> bool {
+    fn poll(&self, blank: &mut Batch<E>, deliver: Handover<'_, E>) -> bool {
         // Whoever has the lock is polling, or will be soon, and does so for all workers.
         if let Ok(mut link) = self.group.link.try_lock() {
             self.receive(&mut link, blank, deliver);
@@ -108,7 +108,7 @@ impl<E: Serialize + DeserializeOwned> Network<E> for Transport<'_> {
         !self.failed.load(Relaxed)
     }
 
-    fn finish<'f>(&self, failed: bool, deliver: Handover<'_, 'f, E>) {
+    fn finish(&self, failed: bool, deliver: Handover<'_, E>) {
         let failed = self.failed.fetch_or(failed, Relaxed) || failed;
         let farewell = if failed { FAILED_FAREWELL } else { FAREWELL };
         let mut link = self.group.lock();

@@ -104,7 +104,7 @@ fn read_world<M: Persist>(
     let (frontier, mut events) = (summary.frontier.key()?, Vec::new());
     let share = u128::from(summary.events) * block.len() as u128 / u128::from(summary.lps.max(1));
     reserve(&mut events, share as usize)?;
-    let (mut previous, mut gauge) = (frontier, Gauge::new());
+    let (mut previous, mut gauge) = (Key::MIN, Gauge::new());
     for _ in 0..summary.events {
         let (EventHead { key, to }, payload) = (body.head()?, body.bytes()?);
         let key = key.key()?;
@@ -121,7 +121,10 @@ fn read_world<M: Persist>(
         };
         ensure(was_sent, "an event was never sent")?;
         ensure(
-            std::mem::replace(&mut previous, key) < key,
+            // At a ragged cut, some LPs are ahead of others by less than the lookahead.
+            std::mem::replace(&mut previous, key) < key
+                && key != frontier
+                && frontier < key.horizon(summary.lookahead),
             "an event is out of order, or in the past",
         )?;
         if block.contains(&to) {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use super::Persist;
+use super::{Persist, SnapshotProblem};
 use crate::model::{LpId, Time};
 use crate::simulation::{Config, Error, Progress, Report, Simulation, StopReason};
 
@@ -92,7 +92,14 @@ impl<'a> Slices<'a> {
                 // The engine takes longer than this to start.
                 length = length.saturating_mul(2);
             } else {
-                save(sim)?;
+                // A ragged cut may hold outputs, which cannot be saved. A later one will not.
+                save(sim).or_else(|error| match error {
+                    Error::Snapshot {
+                        problem: SnapshotProblem::Unsavable(_),
+                        ..
+                    } if goes_on && slice.ragged => Ok(()),
+                    error => Err(error),
+                })?;
                 length = self.every.max(length / 2);
             }
             let report = join(self.report.take(), slice);
@@ -160,6 +167,8 @@ fn join(earlier: Option<Report>, mut later: Report) -> Report {
         executed: earlier.executed + later.executed,
         rolled_back: earlier.rolled_back + later.rolled_back,
         coasted: earlier.coasted + later.coasted,
+        crossed: earlier.crossed + later.crossed,
+        moved_lps: earlier.moved_lps + later.moved_lps,
         workers: earlier.workers,
         htm: earlier.htm,
         phases: earlier.phases,

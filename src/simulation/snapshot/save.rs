@@ -67,6 +67,12 @@ impl<'a, M: Persist> Records<'a, M> {
                 "it has failed ({failure})"
             )));
         }
+        if sim.lasting.holds_effects() {
+            return Err(SnapshotProblem::Unsavable(format!(
+                "its last run ended ragged, and outputs or a fault wait for earlier events; run it on beyond time {} first",
+                sim.now()
+            )));
+        }
         let (world, mut events) = (&sim.world, Vec::new());
         let room = events.try_reserve_exact(world.pending.len());
         room.map_err(SnapshotProblem::io)?;

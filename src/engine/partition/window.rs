@@ -13,7 +13,7 @@ const SMALLEST: u32 = 8;
 const FIRST: u32 = 256;
 /// At this size the cost of GVT is below 1% even for empty events.
 const LARGEST: u32 = 8192;
-/// While events are unsafe, a GVT that lags by more than this many makes histories outgrow the cache.
+/// While events are unsafe, a GVT that lags by more than this many makes the journal outgrow the cache.
 const SPECULATIVE_BULK: u32 = 256;
 /// Longer bursts of empty events save less in mail than they add in stragglers.
 const LONGEST_BURST: u32 = 128;
@@ -40,15 +40,25 @@ pub(super) struct Window {
 }
 
 impl Window {
-    pub(super) fn new() -> Self {
+    /// Starts from the `size` that the last leg ended with, if there was one.
+    pub(super) fn new(size: Option<u32>) -> Self {
         Self {
-            size: FIRST,
+            size: size.unwrap_or(FIRST),
             bursts: VecDeque::new(),
             ahead: 0,
             burst: 1,
             speculating: true,
             then: Default::default(),
         }
+    }
+
+    pub(super) fn size(&self) -> u32 {
+        self.size
+    }
+
+    #[inline]
+    pub(super) fn is_speculating(&self) -> bool {
+        self.speculating
     }
 
     /// The events to run between two looks at the inbox.

@@ -4,28 +4,28 @@ use std::ops::Range;
 
 use crossbeam_utils::CachePadded;
 
+use super::batch::{Address, Batch, Network};
 use super::gvt::{Gvt, Signal};
-use super::message::{Batch, Message, Network};
+use super::inbox::{Envelope, Inbox};
 use crate::engine::jitter;
-use crate::engine::partition::inbox::{Envelope, Inbox};
-use crate::model::Key;
+use crate::model::{Event, Key};
 
 /// Emptied envelopes that a worker keeps for its own use.
 const SPARES: usize = 16;
 
-pub(super) type Parcel<'f, E> = Box<Envelope<Batch<'f, E>>>;
+pub(super) type Parcel<E> = Box<Envelope<Batch<E>>>;
 
 /// The inboxes of this process's workers, and the way to all others. Workers are numbered across
 /// all ranks.
-pub(super) struct Exchange<'a, 'f, E> {
-    inboxes: Vec<CachePadded<Inbox<Batch<'f, E>>>>,
+pub(super) struct Exchange<'a, E> {
+    inboxes: Vec<CachePadded<Inbox<Batch<E>>>>,
     network: Option<&'a dyn Network<E>>,
     /// The workers of this process.
     pub(super) here: Range<usize>,
     pub(super) workers: usize,
 }
 
-impl<'a, 'f, E> Exchange<'a, 'f, E> {
+impl<'a, E> Exchange<'a, E> {
     pub(super) fn new(threads: usize, network: Option<&'a dyn Network<E>>) -> Self {
         let (rank, ranks) = network.map_or((0, 1), Network::place);
         let inboxes = (0..threads)
@@ -40,7 +40,7 @@ impl<'a, 'f, E> Exchange<'a, 'f, E> {
     }
 
     /// Moves a batch from another rank into a worker's inbox, in the `spare` parcel if there is one.
-    fn deliver(&self, worker: usize, batch: &mut Batch<'f, E>, spare: Option<Parcel<'f, E>>) {
+    fn deliver(&self, worker: usize, batch: &mut Batch<E>, spare: Option<Parcel<E>>) {
         let mut parcel = spare.unwrap_or_default();
         std::mem::swap(&mut parcel.batch, batch);
         self.inboxes[worker - self.here.start].push(parcel);
@@ -57,21 +57,21 @@ impl<'a, 'f, E> Exchange<'a, 'f, E> {
 }
 
 /// One worker's incoming and outgoing batches.
-pub(super) struct Post<'a, 'f, E> {
-    pub(super) exchange: &'a Exchange<'a, 'f, E>,
-    me: usize,
+pub(super) struct Post<'a, E> {
+    pub(super) exchange: &'a Exchange<'a, E>,
+    pub(super) me: usize,
     /// The open batch for each worker, and the workers that have one.
-    open: Vec<Option<Parcel<'f, E>>>,
+    open: Vec<Option<Parcel<E>>>,
     addressed: Vec<usize>,
     /// Newest first.
-    arrived: Vec<Parcel<'f, E>>,
-    spares: Vec<Parcel<'f, E>>,
+    arrived: Vec<Parcel<E>>,
+    spares: Vec<Parcel<E>>,
     /// Where the network decodes a batch.
-    blank: Batch<'f, E>,
+    blank: Batch<E>,
 }
 
-impl<'a, 'f, E> Post<'a, 'f, E> {
-    pub(super) fn new(exchange: &'a Exchange<'a, 'f, E>, me: usize) -> Self {
+impl<'a, E> Post<'a, E> {
+    pub(super) fn new(exchange: &'a Exchange<'a, E>, me: usize) -> Self {
         let open = (0..exchange.workers).map(|_| None).collect();
         Self {
             exchange,
@@ -84,27 +84,31 @@ impl<'a, 'f, E> Post<'a, 'f, E> {
         }
     }
 
-    #[inline]
-    fn batch_for(&mut self, worker: usize) -> &mut Batch<'f, E> {
-        let open = self.open[worker].get_or_insert_with(|| {
-            self.addressed.push(worker);
-            self.spares.pop().unwrap_or_default()
-        });
+    #[inline(always)]
+    fn batch_for(&mut self, worker: usize) -> &mut Batch<E> {
+        let (addressed, spares) = (&mut self.addressed, &mut self.spares);
+        let open = self.open[worker].get_or_insert_with(|| Self::begin(addressed, spares, worker));
         &mut open.batch
     }
 
-    /// Adds a message about the event `key` to the batch for `worker`.
-    #[inline]
-    pub(super) fn send(&mut self, worker: usize, key: Key, message: Message<'f, E>) {
+    #[inline(never)]
+    fn begin(addressed: &mut Vec<usize>, spares: &mut Vec<Parcel<E>>, worker: usize) -> Parcel<E> {
+        addressed.push(worker);
+        spares.pop().unwrap_or_default()
+    }
+
+    #[inline(always)]
+    pub(super) fn send(&mut self, worker: usize, event: Event<E>) {
+        self.batch_for(worker).events.push(event);
+    }
+
+    pub(super) fn revoke(&mut self, worker: usize, address: Address) {
         let batch = self.batch_for(worker);
-        batch.least = Some(batch.least.map_or(key, |least| least.min(key)));
-        batch.messages.push(message);
+        batch.revoked.push((batch.events.len(), address));
     }
 
     pub(super) fn signal(&mut self, worker: usize, signal: Signal) {
-        self.batch_for(worker)
-            .messages
-            .push(Message::Signal(Box::new(signal)));
+        self.batch_for(worker).signals.push(signal);
     }
 
     /// Counts the open batches in the open bulk. Only signals may be added before the next flush.
@@ -112,7 +116,8 @@ impl<'a, 'f, E> Post<'a, 'f, E> {
     pub(super) fn tag(&mut self, gvt: &mut Gvt) {
         for &worker in &self.addressed {
             if let Some(parcel) = &mut self.open[worker] {
-                parcel.batch.tag = parcel.batch.least.take().map(|least| gvt.sent(least));
+                let least = parcel.batch.least();
+                parcel.batch.tag = (least != Key::MAX).then(|| gvt.sent(least));
             }
         }
     }
@@ -161,14 +166,13 @@ impl<'a, 'f, E> Post<'a, 'f, E> {
     }
 
     #[inline]
-    pub(super) fn next(&mut self) -> Option<Parcel<'f, E>> {
+    pub(super) fn next(&mut self) -> Option<Parcel<E>> {
         self.arrived.pop()
     }
 
-    pub(super) fn recycle(&mut self, mut parcel: Parcel<'f, E>) {
+    pub(super) fn recycle(&mut self, mut parcel: Parcel<E>) {
         if self.spares.len() < SPARES {
-            parcel.batch.messages.clear();
-            parcel.batch.tag = None;
+            parcel.batch.clear();
             self.spares.push(parcel);
         }
     }

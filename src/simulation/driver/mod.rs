@@ -2,20 +2,22 @@
 //!
 //! An engine returns as soon as anything out of the ordinary happens, and what follows is decided
 //! here, once for all engines. A stop or a fault lowers the limit, so that the next leg runs exactly
-//! the events that still precede it. An interrupt lowers it to the foremost committed event.
+//! the events that still precede it. An interrupt lowers it to the foremost committed event, and if
+//! that is not reached in good time, the run ends at a ragged cut.
 
-use std::time::{Duration, Instant};
+mod lasting;
+mod leg;
 
-use super::auto::Pilot;
+use std::time::Duration;
+
+pub(super) use self::lasting::Lasting;
+use super::auto::{Pilot, Terms};
 use super::population::{Population, out_of_memory, queue_bytes, sends_on_any_engine};
 use super::standing::{Standing, Step};
 use super::watch::Watch;
 use super::{Config, Engine, Error, Fallback, Report, Simulation, StopReason};
-use crate::engine::htm;
-use crate::engine::time_warp::{self, Network};
-use crate::engine::{
-    self, Deliver, Failure, Job, Ledger, Outcome, Pulse, World, sequential, share_everything,
-};
+use crate::engine::partition::Network;
+use crate::engine::{self, Deliver, HtmStats, Job, Ledger, Outcome, World};
 use crate::model::{Key, Model, Rules, panics};
 use crate::rtm::Rtm;
 use crate::{replicate, timeline};
@@ -48,7 +50,7 @@ pub(super) enum Venue<'a, M: Model> {
     Local,
     /// On this stand-in for `sequential`.
     Serial(Serial<'a, M>),
-    /// On `time-warp`, across ranks.
+    /// On `conservative` or `time-warp`, across ranks.
     #[cfg_attr(not(feature = "mpi"), expect(dead_code))]
     Cluster(&'a dyn Ranks<M::Event>),
 }
@@ -65,12 +67,12 @@ pub(super) fn run<M: Model>(
     let budget = replicate::budget();
     let threads = config.validate()?.min(budget.unwrap_or(usize::MAX));
     let _recording = timeline::run(config.timeline.as_ref());
-    let insists = config.require_rtm && config.engine == Engine::Htm;
+    let insists = config.require_rtm && config.chosen() == Engine::Htm;
     let engine = match venue {
         Venue::Local if budget == Some(1) && !insists => Engine::Sequential,
-        Venue::Local => config.engine,
+        Venue::Local => config.chosen(),
         Venue::Serial(_) => Engine::Sequential,
-        Venue::Cluster(_) => Engine::TimeWarp,
+        Venue::Cluster(_) => config.across_ranks(),
     };
     let hardware = Rtm::new();
     let mut report = Report::new(
@@ -83,7 +85,20 @@ pub(super) fn run<M: Model>(
     );
     if let (Engine::Htm, Err(status)) = (engine, hardware) {
         fall_back(&mut report, config, Fallback::NoRtm(status))?;
+    } else if !config.names_engine && matches!(venue, Venue::Local) {
+        // Programs that name no engine learn from these two whether RTM works.
+        report.fallback = hardware.err().map(Fallback::NoRtm);
+        report.htm = hardware.is_ok().then(HtmStats::default);
     }
+    let until = Key::start_of(config.until);
+    let terms = Terms {
+        threads,
+        lps: sim.rules.lp_count,
+        lookahead: sim.rules.lookahead,
+        speculation: config.speculation,
+        htm: hardware.is_ok_and(Rtm::suits_auto),
+        restless: cfg!(debug_assertions) && config.jitter.is_some(),
+    };
 
     let first_outputs = std::mem::take(&mut sim.first_outputs);
     let failure = deliver.as_mut().and_then(|deliver| {
@@ -109,16 +124,16 @@ pub(super) fn run<M: Model>(
             live: true,
             least_delay: sim.least_delay,
             stopped_by: sim.rules.stopped_by,
-            fault: None,
+            fault: sim.lasting.fault.take(),
             cut_short: None,
+            overdue: false,
             failure: failure.map(Error::Panic),
         },
-        ledger: Ledger::new(deliver, sim.least_delay),
+        ledger: Ledger::new(deliver, sim.least_delay).with(sim.lasting.take_backlog()),
         watch: Watch::new(config, sim.interrupt.clone(), sim.now()),
         population: Population::new(max_pending, sim.purge_above),
         short_of_memory: false,
-        pilot: (engine == Engine::Auto)
-            .then(|| Pilot::new(threads, hardware.is_ok(), sim.world.size())),
+        pilot: (engine == Engine::Auto).then(|| sim.lasting.take_pilot(terms, &sim.world, until)),
         hardware: hardware.ok(),
         config,
         venue,
@@ -127,10 +142,7 @@ pub(super) fn run<M: Model>(
     };
     loop {
         driver.take_stock();
-        match driver
-            .standing
-            .decide(Key::start_of(config.until), driver.rules.lookahead)
-        {
+        match driver.standing.decide(until, driver.rules.lookahead) {
             Step::RunTo(limit) => driver.run_leg(limit),
             Step::End(ending) => return driver.conclude(ending),
         }
@@ -162,18 +174,12 @@ struct Driver<'a, 'v, 'd, M: Model> {
 }
 
 impl<M: Model> Driver<'_, '_, '_, M> {
-    /// The engine for the next leg. The last few events are not worth starting threads for.
-    fn choose(&self) -> Engine {
-        match (&self.venue, &self.pilot) {
-            (Venue::Local, _) if self.standing.is_finishing() => Engine::Sequential,
-            (_, Some(pilot)) => pilot.engine,
-            _ => self.report.engine,
-        }
-    }
-
     /// Brings `standing` up to date, and delivers the outputs that have become due.
     fn take_stock(&mut self) {
         self.step_together(Self::survey);
+        if self.standing.cut_short.is_some() {
+            self.watch.wind_up();
+        }
         self.step_together(|driver| {
             let Standing {
                 next,
@@ -214,7 +220,8 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         if self.standing.cut_short.is_none() {
             self.standing.cut_short = self.watch.pause().map(Ok);
         }
-        let engine = self.choose();
+        self.standing.overdue = self.watch.is_overdue();
+        let engine = self.choose().engine;
         let (world, standing) = (&mut self.sim.world, &mut self.standing);
         // The leg had to reckon with the most events that there might be. Now they can be counted.
         let shortage = std::mem::take(&mut self.short_of_memory)
@@ -239,80 +246,6 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         );
     }
 
-    fn run_leg(&mut self, limit: Key) {
-        let engine = self.choose();
-        let job = Job {
-            model: &self.sim.model,
-            rules: Rules {
-                stopped_by: self.standing.stopped_by,
-                ..self.rules
-            },
-            limit,
-            ceiling: self.population.ceiling(),
-            threads: self.report.threads,
-            pin: self.config.pin && replicate::budget().is_none(),
-            jitter: self.config.jitter,
-            ledger: &self.ledger,
-        };
-        let (watch, world) = (&mut self.watch, &mut self.sim.world);
-        let for_queues = queue_bytes::<M>(engine, job.ceiling);
-        let (finishing, committed) = (self.standing.is_finishing(), self.report.committed);
-        let started = Instant::now();
-        let pilot = self.pilot.as_mut().filter(|_| !finishing);
-        let mut slice = pilot.and_then(|pilot| pilot.slice.as_mut());
-        let mut watch = |pulse: Pulse| -> Option<Duration> {
-            timeline::gvt(pulse.time);
-            let wait = watch.look(pulse.time, committed + pulse.events);
-            self.short_of_memory |=
-                self.sim.drain.look() && self.sim.drain.shortage(for_queues).is_some();
-            if self.short_of_memory || (!finishing && watch.pause().is_some()) {
-                return None;
-            }
-            if let Venue::Cluster(ranks) = self.venue
-                && ranks.outputs_are_due(started.elapsed().saturating_sub(pulse.busy), pulse.busy)
-            {
-                return None;
-            }
-            slice
-                .as_mut()
-                .map_or(Some(wait), |slice| Some(wait.min(slice.left(pulse)?)))
-        };
-        let recording = (engine == Engine::Sequential).then(|| timeline::current().worker(0));
-        let outcome = panics::contain(|| match (engine, &self.venue, self.hardware) {
-            (_, Venue::Serial(run), _) => Ok(run(&job, world, &mut watch)),
-            (_, Venue::Cluster(ranks), _) => time_warp::run(&job, world, &mut watch, Some(*ranks)),
-            (Engine::TimeWarp, ..) => time_warp::run(&job, world, &mut watch, None),
-            (Engine::ShareEverything, ..) => share_everything::run(&job, world, &mut watch),
-            (Engine::Undo, ..) => htm::run_undo(&job, world, &mut watch),
-            (Engine::Htm, _, Some(hardware)) => {
-                htm::run_htm(&job, world, &mut watch, hardware, self.config.throttle)
-            }
-            (Engine::Sequential, ..) => Ok(sequential::run(&job, world, &mut watch)),
-            (Engine::Htm | Engine::Auto, ..) => unreachable!("another engine has been chosen"),
-        });
-        drop(recording);
-        match outcome.map_err(Failure::Panic).and_then(|outcome| outcome) {
-            Ok(outcome) => self.account(engine, &outcome, started),
-            Err(failure) => self.standing.failure = Some(failure.into()),
-        }
-    }
-
-    fn account(&mut self, engine: Engine, outcome: &Outcome, started: Instant) {
-        let wall = started.elapsed();
-        let committed = self.report.add(engine, outcome, wall);
-        timeline::leg(engine.name(), outcome.workers.len(), started, committed);
-        match &mut self.pilot {
-            Some(pilot) => pilot.learn(committed, outcome, wall, self.sim.world.size()),
-            None if outcome.futile => {
-                self.standing.cut_short =
-                    fall_back(&mut self.report, self.config, Fallback::NeverCommits)
-                        .err()
-                        .map(Err)
-            }
-            None => {}
-        }
-    }
-
     /// Writes what the run has changed back into the simulation.
     fn conclude(mut self, ending: Result<StopReason, Error>) -> Result<Report, Error> {
         let (sim, standing) = (self.sim, self.standing);
@@ -325,8 +258,13 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         } else {
             standing.stopped_by
         };
-        if standing.failure.is_some() || standing.fault.is_some() {
+        sim.lasting.pilot = self.pilot.or(sim.lasting.pilot.take());
+        let ragged = !standing.is_consistent() || standing.fault.is_some();
+        if standing.failure.is_some() || standing.has_reached_fault() {
             sim.failure = ending.clone().err();
+        } else if ragged {
+            sim.lasting.backlog = self.ledger.into_backlog().into();
+            sim.lasting.fault = standing.fault;
         }
         let stop_reason = ending?;
         if stop_reason == StopReason::Interrupted {
@@ -345,6 +283,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             end_time: sim.now(),
             wall,
             least_delay,
+            ragged,
             ..self.report
         })
     }

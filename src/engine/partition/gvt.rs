@@ -18,7 +18,7 @@ use std::collections::{BTreeMap, VecDeque};
 use crate::model::Key;
 
 /// Children per node. Four make five levels of 1,024 workers.
-pub(super) const ARITY: usize = 4;
+const ARITY: usize = 4;
 /// A worker starts no round while it knows of this many that are unfinished.
 const OVERLAP: Bulk = 3;
 

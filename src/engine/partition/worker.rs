@@ -1,0 +1,226 @@
+//! The loop of a worker that owns its LPs: a burst of events, then the mail, then GVT.
+
+use std::time::Instant;
+
+use super::batch::Address;
+use super::gvt::Gvt;
+use super::share::Share;
+use super::window::Window;
+use crate::engine::runtime::reach::Reach;
+use crate::engine::runtime::threads::Crew;
+use crate::engine::runtime::waiting::Waiter;
+use crate::engine::{Job, jitter};
+use crate::model::{Key, Model};
+use crate::timeline;
+
+/// What an engine does about events that are not known to be safe.
+pub(in crate::engine) trait Protocol<M: Model> {
+    /// Whether the least event, with the key `next`, may run.
+    fn may_run(&self, next: Key, horizon: Key) -> bool;
+
+    /// Takes events from the agenda and runs them. Returns how many, and the last one's key.
+    fn run(&mut self, share: &mut Share<'_, '_, M>, burst: Burst) -> (u32, Key);
+
+    /// Acts on an anti-event.
+    fn revoke(&mut self, share: &mut Share<'_, '_, M>, address: Address);
+
+    /// Undoes all that is not final under the last horizon.
+    fn finish(&mut self, share: &mut Share<'_, '_, M>, horizon: Key);
+}
+
+/// How far a worker may go before it looks at its mail again.
+#[derive(Clone, Copy)]
+pub(in crate::engine) struct Burst {
+    /// At most this many events, all before `gate`.
+    pub(in crate::engine) most: u32,
+    pub(in crate::engine) gate: Key,
+    /// An event before this is safe when it is the least in the agenda: no earlier one will arrive.
+    pub(in crate::engine) horizon: Key,
+}
+
+pub(super) struct Worker<'a, 'd, 'p, M: Model> {
+    crew: &'a Crew,
+    share: Share<'a, 'd, M>,
+    protocol: &'p mut dyn Protocol<M>,
+    gvt: Gvt,
+    window: Window,
+    reach: Reach,
+    waiter: Waiter,
+    limit: Key,
+    ceiling: usize,
+    /// The events run in the open bulk.
+    in_bulk: u32,
+    /// The last round whose result has been acted on.
+    round: u64,
+    started: Instant,
+}
+
+impl<'a, 'd, 'p, M: Model> Worker<'a, 'd, 'p, M> {
+    /// The leg ends once the agenda has grown by more than `headroom`.
+    pub(super) fn new(
+        job: &Job<'a, 'd, M>,
+        crew: &'a Crew,
+        share: Share<'a, 'd, M>,
+        protocol: &'p mut dyn Protocol<M>,
+        headroom: usize,
+    ) -> Self {
+        let (me, workers) = (share.post.me, share.post.exchange.workers);
+        Self {
+            crew,
+            protocol,
+            gvt: Gvt::new(me, workers, job.rules.lookahead, job.limit),
+            window: Window::new(share.habits.window),
+            reach: Reach::default(),
+            waiter: Waiter::default(),
+            limit: job.limit,
+            ceiling: share.agenda.len().saturating_add(headroom),
+            in_bulk: 0,
+            round: 0,
+            started: Instant::now(),
+            share,
+        }
+    }
+
+    /// Runs until the last round, and returns the share with all speculation undone.
+    pub(super) fn run(mut self) -> Share<'a, 'd, M> {
+        self.share.least_unprocessed();
+        self.crew.ready();
+        while !self.is_done() {
+            if self.crew.failed() {
+                return self.share;
+            }
+            if !self.take_turn() {
+                self.waiter.wait();
+            }
+        }
+        self.finish()
+    }
+
+    pub(super) fn is_done(&self) -> bool {
+        self.gvt.estimate().last
+    }
+
+    /// Returns whether anything has moved.
+    #[inline]
+    pub(super) fn take_turn(&mut self) -> bool {
+        let busy = self.run_burst();
+        self.read_mail();
+        if self.share.agenda.len() > self.ceiling {
+            self.crew.halt();
+        }
+        self.take_part_in_gvt(busy);
+        self.share.post.flush();
+        let advanced = self.gvt.estimate().round > self.round;
+        if advanced {
+            self.advance();
+        }
+        busy || advanced
+    }
+
+    pub(super) fn finish(mut self) -> Share<'a, 'd, M> {
+        self.waiter.done();
+        self.share.stats.waiting = self.waiter.total();
+        self.share.habits.window = Some(self.window.size());
+        (self.protocol).finish(&mut self.share, self.gvt.estimate().horizon);
+        self.share.post.flush();
+        self.share
+    }
+
+    /// Returns whether there was anything to run.
+    #[inline]
+    fn run_burst(&mut self) -> bool {
+        let (gvt, horizon) = (self.gvt.estimate().gvt, self.gvt.estimate().horizon);
+        // Safe events need no journal, and send no more than will be pending anyway. Only their
+        // outputs can pile up. The earliest event of all may always run, so GVT always advances.
+        let free = if self.share.ledger.is_full() {
+            Key::MIN
+        } else {
+            horizon
+        };
+        let gate = self.window.fence().max(free).min(self.reach.bound(gvt));
+        let gate = gate.max(gvt.next()).min(self.limit);
+        let next = self.share.least_unprocessed();
+        if self.crew.halting() || next >= gate || !self.protocol.may_run(next, horizon) {
+            return false;
+        }
+        self.waiter.done();
+        let most = self.window.burst();
+        let burst = Burst {
+            most,
+            gate,
+            horizon,
+        };
+        let (length, last) = self.protocol.run(&mut self.share, burst);
+        self.window.note_burst(last, length);
+        self.in_bulk = self.in_bulk.saturating_add(length);
+        if self.share.halted_at != Key::MAX {
+            self.crew.halt();
+        }
+        let stats = &mut self.share.stats;
+        if self.window.is_ripe(stats) {
+            stats.waiting = self.waiter.total();
+            self.window.adjust(*stats, self.started.elapsed());
+        }
+        true
+    }
+
+    #[inline]
+    fn read_mail(&mut self) {
+        if !self.share.post.poll() {
+            self.crew.fail();
+        }
+        if self.share.post.collect() {
+            self.waiter.stir();
+            self.share
+                .open_mail(Some(&mut self.gvt), &mut |share, address| {
+                    self.protocol.revoke(share, address)
+                });
+        }
+    }
+
+    #[inline]
+    fn take_part_in_gvt(&mut self, busy: bool) {
+        self.share.post.tag(&mut self.gvt);
+        // A worker with nothing to run never fills a bulk, and may be what GVT is waiting for.
+        if self.in_bulk >= self.window.bulk()
+            || (self.gvt.is_quiet() && (!busy || self.nears_horizon()))
+        {
+            self.gvt.start_round();
+        }
+        while self.gvt.is_due() {
+            jitter::pause();
+            self.gvt
+                .close(self.share.least_unprocessed(), self.crew.halting());
+            self.in_bulk = 0;
+        }
+        for (to, signal) in self.gvt.outgoing.drain(..) {
+            self.share.post.signal(to, signal);
+        }
+    }
+
+    /// Whether the worker lives on lookahead and has used half of it. A round that starts now moves
+    /// the horizon on before the worker gets there.
+    fn nears_horizon(&mut self) -> bool {
+        let left = self.gvt.estimate().horizon.time() - self.share.agenda.least().time();
+        !self.window.is_speculating() && left < self.share.executor.rules.lookahead / 2.0
+    }
+
+    /// Acts on a new estimate.
+    fn advance(&mut self) {
+        let estimate = *self.gvt.estimate();
+        self.round = estimate.round;
+        self.window.advance(estimate.gvt);
+        self.reach.observe(estimate.gvt);
+        // The limit may be the key of a fault. That event has left the queues, so GVT can pass it,
+        // but no output from beyond it may be released.
+        self.share.ledger.release(estimate.gvt.min(self.limit));
+        if !estimate.last {
+            let thread = self.share.post.me - self.share.post.exchange.here.start;
+            if thread == 0 {
+                timeline::gvt(estimate.gvt.time());
+            }
+            self.share.stats.waiting = self.waiter.total();
+            self.crew.publish(thread, &self.share.stats, estimate.gvt);
+        }
+    }
+}

@@ -1,0 +1,346 @@
+//! The executions of one worker that may be undone, in the order in which they ran.
+//!
+//! The journal is a series of *volumes*. An LP is saved at its first entry in a volume and then once
+//! a period, so a volume needs no other and is dropped as a whole when all its entries are final.
+//! Cheap states get short volumes, which stay in the cache, and a period of 1. Dear ones get volumes
+//! in which each LP runs many times. Nothing else tells the two apart.
+
+use std::collections::VecDeque;
+
+use super::index::Index;
+use super::saving::{SHORT_VOLUME, Saving};
+use crate::engine::partition::{Address, Share};
+use crate::model::{Event, Key, Lp, Model};
+
+/// The slots of the index, unless the model has fewer LPs: several for each entry of a usual window.
+const LEAST_SLOTS: usize = 2048;
+const NOT_SAVED: u32 = u32::MAX;
+
+pub(super) struct Entry<E> {
+    pub(super) event: Event<E>,
+    links: Links,
+    /// False for a cancelled timer.
+    pub(super) counted: bool,
+    /// Whether the ledger holds effects of it.
+    pub(super) held: bool,
+    undone: bool,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Links {
+    /// How far back the previous entry of the same slot of the index lies.
+    back: u32,
+    /// Where in the volume the LP was saved just before it, or `NOT_SAVED`.
+    saved: u32,
+    /// Where in the volume its sends begin.
+    sent: u32,
+}
+
+struct Volume<S, E> {
+    /// The place of the first entry.
+    first: u64,
+    entries: Vec<Entry<E>>,
+    sent: Vec<Address>,
+    /// Those from `saves` on are left from an earlier use. Overwriting them one by one pairs each
+    /// allocation with a release, which is the allocator's fastest case.
+    saved: Vec<Lp<S>>,
+    saves: usize,
+}
+
+impl<S, E> Volume<S, E> {
+    fn new() -> Self {
+        Self {
+            first: 1,
+            entries: Vec::new(),
+            sent: Vec::new(),
+            saved: Vec::new(),
+            saves: 0,
+        }
+    }
+
+    #[inline(always)]
+    fn end(&self) -> u64 {
+        self.first + self.entries.len() as u64
+    }
+}
+
+/// An entry is named by its *place*, which counts all entries that were ever written.
+pub(super) struct Journal<S, E> {
+    open: Volume<S, E>,
+    /// Oldest first. Each has an entry that is not settled.
+    closed: VecDeque<Volume<S, E>>,
+    spares: Vec<Volume<S, E>>,
+    /// All entries before this place are final or undone.
+    settled: u64,
+    index: Index,
+    saving: Saving,
+    lp_count: usize,
+}
+
+impl<S: Clone, E> Journal<S, E> {
+    pub(super) fn new(lp_count: usize) -> Self {
+        Self {
+            open: Volume::new(),
+            closed: VecDeque::new(),
+            spares: Vec::new(),
+            settled: 1,
+            index: Index::new(lp_count.min(LEAST_SLOTS)),
+            saving: Saving::new(),
+            lp_count,
+        }
+    }
+
+    /// The entries from the first that is not settled on.
+    pub(super) fn tail(&self) -> u64 {
+        self.open.end() - self.settled
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch(&self, lp: u32) {
+        self.index.prefetch(lp);
+    }
+
+    /// False if an event with this key is surely no straggler.
+    #[inline(always)]
+    pub(super) fn may_have_reached(&self, lp: u32, key: Key) -> bool {
+        key.time() <= self.index.slot(lp).time
+    }
+
+    /// Prepares for an execution, and saves the LP if need be. If the execution is to be written,
+    /// this returns what [`end`](Self::end) needs.
+    #[inline(always)]
+    pub(super) fn begin<M: Model<State = S>>(
+        &mut self,
+        share: &mut Share<'_, '_, M>,
+        lp: u32,
+        key: Key,
+        safe: bool,
+        irreversible: bool,
+    ) -> Option<Links> {
+        if self.open.entries.len() >= self.saving.volume {
+            self.turn_volume(share.usual_lps());
+        }
+        let slot = self.index.slot_mut(lp);
+        let leans = slot.credit > 0 && slot.lp == lp && slot.latest >= self.open.first;
+        if irreversible && leans {
+            slot.credit = 0;
+        }
+        if irreversible || (safe && !leans) {
+            return None;
+        }
+        let credit = if leans {
+            slot.credit
+        } else {
+            self.saving.period
+        };
+        Some(Links {
+            back: slot.link(self.open.end(), lp, key.time(), credit - 1),
+            saved: if leans {
+                NOT_SAVED
+            } else {
+                self.save(share, lp)
+            },
+            sent: self.open.sent.len() as u32,
+        })
+    }
+
+    #[inline(always)]
+    fn save<M: Model<State = S>>(&mut self, share: &mut Share<'_, '_, M>, lp: u32) -> u32 {
+        let (state, place) = (share.lps.get(lp), self.open.saves);
+        match self.open.saved.get_mut(place) {
+            Some(old) => old.clone_from(state),
+            None => Self::save_anew(&mut self.open.saved, state),
+        }
+        self.open.saves += 1;
+        if self.saving.is_due() {
+            self.fit(share, lp);
+        }
+        place as u32
+    }
+
+    #[inline(never)]
+    fn save_anew(saved: &mut Vec<Lp<S>>, state: &Lp<S>) {
+        saved.push(state.clone());
+    }
+
+    #[cold]
+    fn fit<M: Model<State = S>>(&mut self, share: &mut Share<'_, '_, M>, lp: u32) {
+        let costs = (
+            share.usual_lps(),
+            share.habits.sampler.mean_seconds(),
+            &share.stats,
+        );
+        let state = &*share.lps.get(lp);
+        let copy = || drop(std::hint::black_box(state.clone()));
+        self.saving.fit(&copy, &mut share.habits.saving, costs);
+    }
+
+    #[inline(always)]
+    pub(super) fn note_sent(&mut self, key: Key, to: u32) {
+        self.open.sent.push(Event {
+            key,
+            to,
+            payload: (),
+        });
+    }
+
+    #[inline(always)]
+    pub(super) fn end(&mut self, links: Links, event: Event<E>, counted: bool, held: bool) {
+        self.open.entries.push(Entry {
+            event,
+            links,
+            counted,
+            held,
+            undone: false,
+        });
+    }
+
+    #[cold]
+    fn turn_volume(&mut self, usual_lps: usize) {
+        let mut next = self.spares.pop().unwrap_or_else(Volume::new);
+        next.first = self.open.end();
+        self.closed
+            .push_back(std::mem::replace(&mut self.open, next));
+        // An LP that has to share its slot loses its checkpoint to the other.
+        let slots = self.lp_count.min(4 * usual_lps);
+        if self.saving.volume > SHORT_VOLUME && self.index.len() < slots {
+            self.index = Index::new(slots);
+            for volume in &mut self.closed {
+                for (place, entry) in (volume.first..).zip(&mut volume.entries) {
+                    let (lp, time) = (entry.event.to, entry.event.key.time());
+                    entry.links.back = self.index.slot_mut(lp).link(place, lp, time, 0);
+                }
+            }
+        }
+    }
+
+    /// Takes note that all executions before `bound` are final, and raises `frontier` to them.
+    /// Returns the oldest entry that is not.
+    pub(super) fn settle(&mut self, bound: Key, frontier: &mut Key) -> Option<Address> {
+        loop {
+            let volume = self.closed.front().unwrap_or(&self.open);
+            let (mut settled, mut greatest) = (self.settled, *frontier);
+            let unsettled = volume.entries[(settled - volume.first) as usize..]
+                .iter()
+                .find(|entry| {
+                    let stays = !entry.undone && entry.event.key >= bound;
+                    if !stays && entry.counted && !entry.undone {
+                        greatest.raise_to(entry.event.key);
+                    }
+                    settled += u64::from(!stays);
+                    stays
+                });
+            (self.settled, *frontier) = (settled, greatest);
+            if let Some(Entry { event, .. }) = unsettled {
+                return Some(Event {
+                    key: event.key,
+                    to: event.to,
+                    payload: (),
+                });
+            }
+            let mut spent = self.closed.pop_front()?;
+            let keeps = if spent.entries.len() > SHORT_VOLUME {
+                0
+            } else {
+                spent.saves
+            };
+            spent.saved.truncate(keeps);
+            spent.entries.clear();
+            spent.sent.clear();
+            spent.saves = 0;
+            self.spares.push(spent);
+        }
+    }
+
+    /// The position in `closed` of the volume with this place, or its length for the open one.
+    fn locate(&self, place: u64) -> usize {
+        let later = self
+            .closed
+            .iter()
+            .rev()
+            .take_while(|volume| place < volume.end());
+        self.closed.len() - later.count()
+    }
+
+    fn volume_mut(&mut self, place: u64) -> (&mut Volume<S, E>, usize) {
+        let position = self.locate(place);
+        let volume = self.closed.get_mut(position).unwrap_or(&mut self.open);
+        let offset = (place - volume.first) as usize;
+        (volume, offset)
+    }
+
+    pub(super) fn entry(&self, place: u64) -> &Entry<E> {
+        let volume = self.closed.get(self.locate(place)).unwrap_or(&self.open);
+        &volume.entries[(place - volume.first) as usize]
+    }
+
+    /// The first standing entry of `lp` on the chain from `place`, if it is not before `oldest`.
+    fn find(&self, mut place: u64, lp: u32, oldest: u64) -> Option<u64> {
+        while place >= oldest {
+            let entry = self.entry(place);
+            if entry.event.to == lp && !entry.undone {
+                return Some(place);
+            }
+            place -= u64::from(entry.links.back);
+        }
+        None
+    }
+
+    /// The last execution of `lp`, unless it is settled.
+    pub(super) fn last_of(&self, lp: u32) -> Option<u64> {
+        self.find(self.index.slot(lp).latest, lp, self.settled)
+    }
+
+    /// The execution of `lp` before the one at `place`, unless it is settled.
+    pub(super) fn before(&self, place: u64, lp: u32) -> Option<u64> {
+        self.find(
+            place - u64::from(self.entry(place).links.back),
+            lp,
+            self.settled,
+        )
+    }
+
+    /// The execution of `lp` before one that has no checkpoint of its own. It is in the same volume,
+    /// and was the latest of their slot.
+    pub(super) fn leans_on(&self, place: u64, lp: u32) -> u64 {
+        let earlier = place - u64::from(self.entry(place).links.back);
+        let oldest = self.closed.front().unwrap_or(&self.open).first;
+        self.find(earlier, lp, oldest)
+            .expect("a volume has a checkpoint for each of its LPs")
+    }
+
+    /// Whether `lp` has run the event with this key.
+    pub(super) fn holds(&self, lp: u32, key: Key) -> bool {
+        let last = self
+            .may_have_reached(lp, key)
+            .then(|| self.last_of(lp))
+            .flatten();
+        let places = std::iter::successors(last, |&place| self.before(place, lp));
+        let mut keys = places.map(|place| self.entry(place).event.key);
+        keys.find(|&ran| ran <= key) == Some(key)
+    }
+
+    /// Marks an entry as undone, and adds what it sent to `unsent`.
+    pub(super) fn strike_out(&mut self, place: u64, unsent: &mut Vec<Address>) -> &Entry<E> {
+        let (volume, offset) = self.volume_mut(place);
+        let next = volume.entries.get(offset + 1);
+        let end = next.map_or(volume.sent.len(), |next| next.links.sent as usize);
+        let entry = &mut volume.entries[offset];
+        unsent.extend_from_slice(&volume.sent[entry.links.sent as usize..end]);
+        entry.undone = true;
+        entry
+    }
+
+    /// The LP as it was just before the entry at `place`, if it was saved then.
+    pub(super) fn checkpoint(&mut self, place: u64) -> Option<&mut Lp<S>> {
+        let (volume, offset) = self.volume_mut(place);
+        volume
+            .saved
+            .get_mut(volume.entries[offset].links.saved as usize)
+    }
+
+    /// Makes the next entry of `lp` save it.
+    pub(super) fn forget_checkpoint(&mut self, lp: u32) {
+        self.index.slot_mut(lp).credit = 0;
+    }
+}

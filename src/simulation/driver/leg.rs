@@ -1,0 +1,124 @@
+//! One leg: which engine runs it, what ends it, and what is learnt from it.
+
+use std::time::{Duration, Instant};
+
+use super::{Driver, Venue, fall_back};
+use crate::engine::partition::{Leg, Network};
+use crate::engine::{
+    Failure, Job, Outcome, Pulse, conservative, htm, sequential, share_everything, time_warp,
+};
+use crate::model::{Key, Model, Rules, panics};
+use crate::simulation::auto::{Choice, Pilot};
+use crate::simulation::population::queue_bytes;
+use crate::simulation::{Engine, Fallback};
+use crate::{replicate, timeline};
+
+impl<M: Model> Driver<'_, '_, '_, M> {
+    /// The engine for the next leg.
+    pub(super) fn choose(&self) -> Choice {
+        let named = Choice {
+            engine: self.report.engine,
+            threads: self.report.threads,
+        };
+        let choice = self.pilot.as_ref().map_or(named, Pilot::choice);
+        // The last few events are not worth filling a shared queue for.
+        if self.standing.is_finishing() && !choice.owns_lps() {
+            Choice::SEQUENTIAL
+        } else {
+            choice
+        }
+    }
+
+    pub(super) fn run_leg(&mut self, limit: Key) {
+        let Choice { engine, threads } = self.choose();
+        let (world, lasting) = (&mut self.sim.world, &mut self.sim.lasting);
+        let job = Job {
+            model: &self.sim.model,
+            rules: Rules {
+                stopped_by: self.standing.stopped_by,
+                ..self.rules
+            },
+            limit,
+            ceiling: self.population.ceiling(),
+            threads,
+            pool: &lasting.pool,
+            pin: self.config.pin && replicate::budget().is_none(),
+            jitter: self.config.jitter,
+            ledger: &self.ledger,
+        };
+        let for_queues = queue_bytes::<M>(engine, job.ceiling);
+        let mut pilot = self
+            .pilot
+            .as_mut()
+            .filter(|_| !self.standing.is_finishing());
+        if let Some(pilot) = &mut pilot {
+            pilot.begin(world.pending.len(), limit.time());
+        }
+        let (started, committed) = (Instant::now(), self.report.committed);
+        let watch = &mut |pulse: Pulse| -> Option<Duration> {
+            timeline::gvt(pulse.time);
+            let wait = self.watch.look(
+                pulse.time.max(self.standing.next.time()),
+                committed + pulse.events,
+            );
+            self.short_of_memory |=
+                self.sim.drain.look() && self.sim.drain.shortage(for_queues).is_some();
+            if self.short_of_memory || self.watch.ends_leg() {
+                return None;
+            }
+            if let Venue::Cluster(ranks) = self.venue
+                && ranks.outputs_are_due(started.elapsed().saturating_sub(pulse.busy), pulse.busy)
+            {
+                return None;
+            }
+            (pilot.as_mut()).map_or(Some(wait), |pilot| Some(wait.min(pilot.look(pulse)?)))
+        };
+        let recording = (engine == Engine::Sequential).then(|| timeline::current().worker(0));
+        let outcome = panics::contain(|| match (engine, &self.venue, self.hardware) {
+            (_, Venue::Serial(run), _) => Ok(run(&job, world, watch)),
+            (Engine::Sequential, ..) => Ok(sequential::run(&job, world, watch)),
+            (Engine::Conservative | Engine::TimeWarp, venue, _) => {
+                let leg = Leg {
+                    world,
+                    placement: &mut lasting.placement,
+                    watch,
+                    network: match venue {
+                        Venue::Cluster(ranks) => Some(*ranks as &dyn Network<M::Event>),
+                        _ => None,
+                    },
+                };
+                match engine {
+                    Engine::Conservative => conservative::run(&job, leg),
+                    _ => time_warp::run(&job, leg),
+                }
+            }
+            (Engine::ShareEverything, ..) => share_everything::run(&job, world, watch),
+            (Engine::Undo, ..) => htm::run_undo(&job, world, watch),
+            (Engine::Htm, _, Some(hardware)) => {
+                htm::run_htm(&job, world, watch, hardware, self.config.throttle)
+            }
+            (Engine::Htm | Engine::Auto, ..) => unreachable!("another engine has been chosen"),
+        });
+        drop(recording);
+        match outcome.map_err(Failure::Panic).and_then(|outcome| outcome) {
+            Ok(outcome) => self.account(engine, &outcome, started),
+            Err(failure) => self.standing.failure = Some(failure.into()),
+        }
+    }
+
+    fn account(&mut self, engine: Engine, outcome: &Outcome, started: Instant) {
+        let wall = started.elapsed();
+        let committed = self.report.add(engine, outcome, wall);
+        timeline::leg(engine.name(), outcome.workers.len(), started, committed);
+        match &mut self.pilot {
+            Some(pilot) if !self.standing.is_finishing() => pilot.end(outcome, wall),
+            None if outcome.futile => {
+                self.standing.cut_short =
+                    fall_back(&mut self.report, self.config, Fallback::NeverCommits)
+                        .err()
+                        .map(Err)
+            }
+            _ => {}
+        }
+    }
+}
