@@ -11,8 +11,8 @@ use crate::support::random::{Shape, stream};
 use crate::support::sequential;
 use crate::support::watchdog::{Watchdog, announce};
 
-/// Some 30 models' worth.
-const SHORT: u64 = 3000;
+/// Some 500 models' worth under the emulator, which takes seconds.
+const SHORT: u64 = 2000;
 /// After this many models in a row without a commit, there is not going to be one.
 const PATIENCE: u64 = 300;
 

@@ -45,7 +45,7 @@ pub fn signal(thread: u32, signal: i32) -> bool {
         call(libc::SYS_tgkill, [process, thread.into(), signal as u64])
     };
     if result != 0 && result != -i64::from(libc::ESRCH) {
-        die("a thread cannot be signalled");
+        die(&format!("a thread cannot be signalled: error {}", -result));
     }
     result == 0
 }

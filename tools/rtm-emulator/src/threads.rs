@@ -135,7 +135,8 @@ impl Slot {
     /// Frees the slot if its thread is gone.
     fn is_taken(&self) -> bool {
         let thread = self.thread.load(SeqCst);
-        let gone = self.state.load(SeqCst) == EXITING && !sys::signal(thread, 0);
+        // It is 0 while another thread is freeing the slot.
+        let gone = thread != 0 && self.state.load(SeqCst) == EXITING && !sys::signal(thread, 0);
         if gone
             && self
                 .thread
