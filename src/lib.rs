@@ -223,7 +223,7 @@ pub use crate::replicate::replicate;
 pub use crate::simulation::cluster;
 pub use crate::simulation::{
     Analysis, Config, Engine, Error, Fallback, InterruptHandle, Load, Phase, Progress, Report,
-    Simulation, StopReason, limits,
+    Simulation, Step, StopReason, limits,
 };
 #[cfg(feature = "serde")]
 pub use crate::simulation::{Persist, SnapshotProblem};

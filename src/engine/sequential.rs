@@ -12,7 +12,7 @@ use crate::queue::CalendarQueue;
 const LONGEST_STRETCH: u32 = 1024;
 const STRETCH_TIME: Duration = Duration::from_micros(100);
 /// How many events ahead an LP is fetched: enough to cover a miss to memory.
-pub(super) const PREFETCH: usize = 8;
+pub(crate) const PREFETCH: usize = 8;
 
 pub(crate) fn run<M: Model>(
     job: &Job<'_, '_, M>,

@@ -45,6 +45,13 @@ impl<M: Model> Context<'_, M> {
         self.me as LpId
     }
 
+    /// The LP that sent the running event, which for a timer is this one. It is `None` in `init`, and
+    /// for an event [from outside](crate::Simulation::send_at).
+    #[inline]
+    pub fn sender(&self) -> Option<LpId> {
+        self.key.origin()
+    }
+
     /// This LP's own random stream. It depends on the seed and the LP alone, and is rolled back
     /// with the LP.
     #[inline]
@@ -56,7 +63,7 @@ impl<M: Model> Context<'_, M> {
     /// the [lookahead](Model::lookahead).
     #[inline(always)]
     pub fn send(&mut self, to: LpId, delay: Time, event: M::Event) {
-        self.post(to, self.now() + delay, delay, event);
+        self.post_after(to, delay, event);
     }
 
     /// Sends `event` to LP `to`, to run at `time`. To another LP, the time must be at least
@@ -74,13 +81,13 @@ impl<M: Model> Context<'_, M> {
             delay = delay.max(lookahead);
         }
         // Adding zero turns -0 into 0.
-        self.post(to, time + 0.0, delay, event);
+        self.post(to, time + 0.0, delay, false, event);
     }
 
     /// Sends `event` to this LP, to run after `delay`, unless it is cancelled first.
     #[inline(always)]
     pub fn schedule(&mut self, delay: Time, event: M::Event) -> Timer {
-        Timer(self.post(self.me(), self.now() + delay, delay, event))
+        Timer(self.post_after(self.me(), delay, event))
     }
 
     /// Cancels a timer of this LP, even one due at this very time. It then does not run, is not
@@ -116,33 +123,50 @@ impl<M: Model> Context<'_, M> {
         }
     }
 
-    /// Checks a send and buffers it. Returns its key, or `Key::MIN` if it is faulty.
     #[inline(always)]
-    fn post(&mut self, to: LpId, time: Time, delay: Time, payload: M::Event) -> Key {
+    fn post_after(&mut self, to: LpId, delay: Time, payload: M::Event) -> Key {
+        self.post(to, self.now() + delay, delay, delay > 0.0, payload)
+    }
+
+    /// Checks a send and buffers it. Returns its key, or `Key::MIN` if it is faulty. `delayed` says
+    /// whether the model asked for a later time than now.
+    #[inline(always)]
+    fn post(&mut self, to: LpId, time: Time, delay: Time, delayed: bool, payload: M::Event) -> Key {
         let count = self.core.sent + 1;
         // As unsigned numbers, the bits of negative, infinite and NaN times are all too high.
         let later = time.to_bits().wrapping_sub(self.now().to_bits() + 1)
             < Time::INFINITY.to_bits() - (self.now().to_bits() + 1);
-        let mut step = 0;
-        if !(later
-            && to < self.rules.lp_count
+        let ordinary_step = if later {
+            Some(0)
+        } else if delay == 0.0 {
+            self.key.step_at(time)
+        } else {
+            None
+        };
+        let fits = to < self.rules.lp_count
             && count <= Key::MAX_COUNT
-            && self.sends.len() < self.sends.capacity())
-        {
+            && self.sends.len() < self.sends.capacity();
+        let step = if let (Some(step), true) = (ordinary_step, fits) {
+            step
+        } else {
+            if delayed && time == self.now() {
+                self.effects.lost_delays += 1;
+                self.effects.any = true;
+            }
             match self
                 .rules
                 .admit(self.key, to, time, delay, count, self.sends)
             {
-                Ok(admitted) => step = admitted,
+                Ok(step) => step,
                 Err(cause) => {
                     self.effects.fail(cause);
                     return Key::MIN;
                 }
             }
-        }
+        };
         // No short circuit: whether a send is remote is often a coin toss.
         if (delay < self.effects.least_delay) & (to != self.me()) {
-            self.effects.note_delay(to, delay, self.rules.lookahead);
+            self.effects.note_delay(to, delay);
         }
         self.core.sent = count;
         let key = Key::new(time, step, self.model.priority(&payload), self.me, count);

@@ -44,12 +44,9 @@ impl Rules {
             // The capacity stays within the limit, so a send that fits needs no other check.
             sends.reserve_exact(sends.len().max(16).min(self.max_sends - sends.len()));
         }
-        let step = if time == parent.time() && parent != Key::MIN {
-            parent.step().checked_add(1)
-        } else {
-            Some(0)
-        };
-        step.filter(|_| count <= Key::MAX_COUNT)
+        parent
+            .step_at(time)
+            .filter(|_| count <= Key::MAX_COUNT)
             .ok_or(Cause::KeyOverflow)
     }
 }
@@ -62,6 +59,10 @@ pub(crate) struct Effects<O> {
     /// The least delay to another LP, in this execution or a committed one. It is never below
     /// the lookahead, so one comparison per send guards both.
     pub(crate) least_delay: Time,
+    /// The floor of `least_delay`. Committed events may have sent sooner, if it has been raised since.
+    lookahead: Time,
+    /// Sends whose positive delay was lost to rounding.
+    pub(crate) lost_delays: u64,
     pub(crate) stop: bool,
     pub(crate) fault: Option<Cause>,
 }
@@ -71,7 +72,8 @@ impl<O> Effects<O> {
     pub(crate) fn reset(&mut self, least_delay: Time) {
         self.any = false;
         self.outputs.clear();
-        self.least_delay = least_delay;
+        self.least_delay = least_delay.max(self.lookahead);
+        self.lost_delays = 0;
         self.stop = false;
         self.fault = None;
     }
@@ -89,7 +91,8 @@ impl<O> Effects<O> {
     }
 
     #[cold]
-    pub(super) fn note_delay(&mut self, to: LpId, delay: Time, lookahead: Time) {
+    pub(super) fn note_delay(&mut self, to: LpId, delay: Time) {
+        let lookahead = self.lookahead;
         if delay < lookahead {
             self.fail(Cause::BrokenLookahead {
                 to,
@@ -117,7 +120,9 @@ impl<'m, M: Model> Executor<'m, M> {
         let effects = Effects {
             any: false,
             outputs: Vec::new(),
-            least_delay,
+            least_delay: least_delay.max(rules.lookahead),
+            lookahead: rules.lookahead,
+            lost_delays: 0,
             stop: false,
             fault: None,
         };

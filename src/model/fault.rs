@@ -1,6 +1,6 @@
 //! The ways in which a model can break its contract.
 
-use super::{Key, LpId, Time};
+use super::{Key, LpId, Time, panics};
 
 /// What a model did wrong. See [`Error::Fault`](crate::Error::Fault).
 #[derive(Clone, Debug, thiserror::Error)]
@@ -88,4 +88,19 @@ pub(crate) struct Fault {
     pub(crate) key: Key,
     pub(crate) lp: u32,
     pub(crate) cause: Cause,
+    /// Of a panic, if the environment asks for backtraces.
+    pub(crate) backtrace: Option<String>,
+}
+
+impl Fault {
+    /// To be called on the thread that ran the event, before it runs another.
+    pub(crate) fn new(key: Key, lp: u32, cause: Cause) -> Self {
+        let backtrace = panics::take_backtrace().filter(|_| matches!(cause, Cause::Panic(_)));
+        Self {
+            key,
+            lp,
+            cause,
+            backtrace,
+        }
+    }
 }

@@ -1,6 +1,6 @@
 //! The order of events.
 
-use super::Time;
+use super::{LpId, Time};
 use crate::memory::reread;
 use crate::queue::Timed;
 
@@ -30,6 +30,8 @@ impl Key {
     /// After every event.
     pub(crate) const MAX: Self = Self::start_of(Time::INFINITY);
     pub(crate) const MAX_COUNT: u64 = (1 << 48) - 1;
+    /// The sender of an event from outside the model. No LP has this number.
+    pub(crate) const OUTSIDE: u32 = u32::MAX;
 
     #[inline(always)]
     pub(crate) fn new(time: Time, step: u32, priority: i16, sender: u32, count: u64) -> Self {
@@ -113,8 +115,31 @@ impl Key {
         Self { time, high, low }
     }
 
+    #[inline]
     pub(crate) fn step(self) -> u32 {
         (self.high >> 32) as u32
+    }
+
+    /// The step of an event for `time` that has to come after this one, unless there is no room.
+    #[inline]
+    pub(crate) fn step_at(self, time: Time) -> Option<u32> {
+        if time == self.time() && self.is_event() {
+            self.step().checked_add(1)
+        } else {
+            Some(0)
+        }
+    }
+
+    /// Whether it is the key of an event, and not [`MIN`](Self::MIN) or another start of a time.
+    #[inline]
+    fn is_event(self) -> bool {
+        self.count() != 0
+    }
+
+    /// The LP that sent the event, if one did.
+    #[inline]
+    pub(crate) fn origin(self) -> Option<LpId> {
+        (self.is_event() && self.sender() != Self::OUTSIDE).then(|| self.sender() as LpId)
     }
 
     #[cfg(feature = "serde")]
@@ -122,10 +147,12 @@ impl Key {
         ((self.high >> 16) as u16 ^ 0x8000) as i16
     }
 
+    #[inline]
     pub(crate) fn sender(self) -> u32 {
         (self.high << 16 | self.low >> 48) as u32
     }
 
+    #[inline]
     pub(crate) fn count(self) -> u64 {
         self.low & Self::MAX_COUNT
     }

@@ -6,15 +6,28 @@ use rand::{RngCore, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
 use super::Key;
+use crate::memory::prefetch;
 
 /// The random stream that each LP has to itself.
 pub type LpRng = rand_xoshiro::Xoshiro256PlusPlus;
 
 /// The alignment keeps LPs that run on different cores off each other's cache lines.
-#[repr(align(64))]
+#[repr(C, align(64))]
 pub(crate) struct Lp<S> {
     pub(crate) core: Core,
     pub(crate) state: S,
+}
+
+impl<S> Lp<S> {
+    /// Starts loading the core of the LP at `address`, which need not be valid, and the start of its
+    /// state. An event seldom reads all of a large state.
+    #[inline(always)]
+    pub(crate) fn prefetch(address: *const Self) {
+        const MOST_LINES: usize = 3;
+        for line in 0..MOST_LINES.min(size_of::<Self>() / 64) {
+            prefetch(address.wrapping_byte_add(64 * line));
+        }
+    }
 }
 
 impl<S: Clone> Clone for Lp<S> {

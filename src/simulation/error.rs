@@ -2,7 +2,7 @@
 
 use super::Fallback;
 use crate::engine::Failure;
-use crate::model::{Cause, Fault, LpId, Time};
+use crate::model::{Cause, Fault, LpId, Time, panics};
 
 /// Why a simulation could not be built or run.
 ///
@@ -13,13 +13,17 @@ use crate::model::{Cause, Fault, LpId, Time};
 #[non_exhaustive]
 pub enum Error {
     /// The model broke its contract. Every engine gives the same fault: the first in event order.
-    #[error("LP {lp} at time {time}: {cause}")]
+    ///
+    /// With `RUST_BACKTRACE=1`, the backtrace of a panic is printed on stderr.
+    #[error("LP {lp} at time {time}: {cause}{}", sent_by(*sender))]
     #[non_exhaustive]
     Fault {
         /// The LP that was running.
         lp: LpId,
         /// The time of its event, or 0 in its init.
         time: Time,
+        /// The LP that sent the event: `None` in an init, and for an event from outside.
+        sender: Option<LpId>,
         /// What it did.
         cause: Cause,
     },
@@ -105,13 +109,21 @@ fn never_sent<'de, D: serde::Deserializer<'de>, T>(_: D) -> Result<T, D::Error> 
     Err(serde::de::Error::custom("this error stays in its process"))
 }
 
+fn sent_by(sender: Option<LpId>) -> String {
+    sender.map_or_else(String::new, |lp| format!("; the event was sent by LP {lp}"))
+}
+
+/// A fault becomes an error once it is known to stand, and that is when its backtrace is printed.
 impl From<Fault> for Error {
-    fn from(Fault { key, lp, cause }: Fault) -> Self {
-        Self::Fault {
-            lp: lp as LpId,
-            time: key.time(),
-            cause,
-        }
+    fn from(fault: Fault) -> Self {
+        let error = Self::Fault {
+            lp: fault.lp as LpId,
+            time: fault.key.time(),
+            sender: fault.key.origin(),
+            cause: fault.cause,
+        };
+        panics::print_backtrace(&error, fault.backtrace);
+        error
     }
 }
 

@@ -92,12 +92,7 @@ pub(super) fn start<M: Model>(
                     Cause::TooManySends { limit } => {
                         short_of(limit, limit * event_bytes::<M>(Engine::Sequential), 0)
                     }
-                    cause => Fault {
-                        key: Key::MIN,
-                        lp,
-                        cause,
-                    }
-                    .into(),
+                    cause => Fault::new(Key::MIN, lp, cause).into(),
                 })?;
             outputs.extend(
                 executor

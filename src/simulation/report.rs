@@ -118,6 +118,10 @@ pub struct Report {
     /// The least delay with which a committed event of this simulation has sent to another LP: the
     /// most that the model could have declared as its lookahead so far. Inits do not count.
     pub least_delay: Option<Time>,
+    /// Sends by committed events whose positive delay was lost to rounding, so that they were for the
+    /// sender's own time. A tiny random delay may be lost in any run. Many mean that the time has grown
+    /// too large for the model's delays: from 2<sup>53</sup> on, `time + 1.0` can be `time`.
+    pub lost_delays: u64,
     /// What each worker did.
     pub workers: Vec<WorkerStats>,
     /// What the hardware transactions did, if `htm` ran, or if no engine was named and RTM works.
@@ -168,6 +172,7 @@ impl Report {
             ragged: false,
             wall: Duration::ZERO,
             least_delay: None,
+            lost_delays: 0,
             workers: vec![WorkerStats::default(); threads],
             htm: None,
             phases: Vec::new(),

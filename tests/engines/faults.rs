@@ -3,7 +3,7 @@
 use xwarp::{Cause, Error, LpId, Simulation, StopReason, Time};
 
 use crate::support::ambush::{ambush, straggling};
-use crate::support::child::passes_quietly;
+use crate::support::child::{passes_quietly, stderr_of};
 use crate::support::ending::{Ending, agreed};
 use crate::support::script::{Cx, Event, Script, event};
 use crate::support::watchdog::Watchdog;
@@ -81,6 +81,79 @@ fn each_kind_names_the_lp_the_time_and_the_cause() {
             ending.result
         );
         assert_eq!(ending.outputs, [(15.0, 1, 1)]);
+    }
+}
+
+#[test]
+fn a_fault_names_the_sender_if_an_lp_sent_the_event() {
+    let script = || Script::new(3).on("bad", |_, _, _| panic!("no"));
+    let ending = agreed(&[3], Time::INFINITY, || {
+        let script = script().at(2, 1.0, event("send"));
+        let script = script.on("send", |_, _, cx| cx.send(1, 1.0, event("bad")));
+        script.simulation()
+    });
+    let error = ending.result.unwrap_err();
+    assert!(matches!(
+        error,
+        Error::Fault {
+            lp: 1,
+            sender: Some(2),
+            ..
+        }
+    ));
+    assert!(error.to_string().ends_with("sent by LP 2"), "{error}");
+
+    let mut sim = script().simulation();
+    sim.send_at(1, 1.0, event("bad")).unwrap();
+    let error = sim.run(&sequential()).unwrap_err();
+    assert!(matches!(
+        error,
+        Error::Fault {
+            lp: 1,
+            sender: None,
+            ..
+        }
+    ));
+    assert_eq!(sim.send_at(1, 9.0, event("late")), Err(error));
+}
+
+#[test]
+fn only_a_panic_that_stands_has_its_backtrace_printed() {
+    #[inline(never)]
+    fn undone_culprit(guilty: bool) {
+        assert!(!guilty);
+    }
+    #[inline(never)]
+    fn standing_culprit(guilty: bool) {
+        assert!(!guilty);
+    }
+    let test = "faults::only_a_panic_that_stands_has_its_backtrace_printed";
+    let stderr = stderr_of(test, &[("RUST_BACKTRACE", "1")], || {
+        let script = || {
+            let script = straggling().at(1, 20.0, event("doubt"));
+            script.on("doubt", |state, _, cx| {
+                undone_culprit(!state.saw("straggler"));
+                cx.send(2, 1.0, event("bad"));
+            })
+        };
+        let bad = || script().on("bad", |_, _, cx| standing_culprit(cx.me() == 2));
+        ambush("doubt").each(bad, |mut sim, config, _| {
+            eprintln!("a handler");
+            assert_eq!(fault(&sim.run(&config)).0, 2);
+        });
+        eprintln!("a callback");
+        let mut sim = Script::new(1).init(|_, cx| cx.emit(0)).simulation();
+        let result = sim.run_with(&sequential(), |_, lp, _| standing_culprit(lp == 0));
+        assert!(matches!(result, Err(Error::Panic(_))));
+    });
+    if let Some(stderr) = stderr {
+        let runs = stderr
+            .lines()
+            .filter(|line| line.starts_with("a handler"))
+            .count()
+            + 1;
+        assert_eq!(stderr.matches("standing_culprit").count(), runs, "{stderr}");
+        assert!(!stderr.contains("undone_culprit"), "{stderr}");
     }
 }
 

@@ -36,6 +36,7 @@ struct World {
     running: Option<Key>,
     outputs: Vec<(Time, LpId, u64)>,
     least_delay: Option<Time>,
+    lost_delays: u64,
     /// The time from which a stop keeps further events from running.
     stop_at: Option<Time>,
     misdeed: Option<Misdeed>,
@@ -49,6 +50,7 @@ impl World {
             _ => 0,
         };
         self.sent[self.me] += 1;
+        self.lost_delays += u64::from(delay > 0.0 && time == self.now());
         let key = (time, step, event.priority, self.me, self.sent[self.me]);
         let bound = self.running.is_some() && to != self.me;
         let misdeed = if to >= self.sent.len() {
@@ -164,6 +166,7 @@ impl Naive {
             end_time: world.now(),
             committed,
             least_delay: world.least_delay,
+            lost_delays: std::mem::take(&mut world.lost_delays),
         })
     }
 }

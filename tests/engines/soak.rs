@@ -26,7 +26,7 @@ use crate::support::random::{Random, Shape, stream};
 use crate::support::watchdog::{Watchdog, announce};
 use crate::support::{parallel_engines, sequential};
 
-fn setting(name: &str) -> Option<u64> {
+pub fn setting(name: &str) -> Option<u64> {
     let value = std::env::var(format!("XWARP_SOAK_{name}")).ok()?;
     Some(value.parse().expect("a soak setting is a whole number"))
 }

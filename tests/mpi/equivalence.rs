@@ -43,7 +43,15 @@ impl<'c> Pair<'c> {
             .run_with(config, |time, lp, output| outputs.push((time, lp, output)));
 
         let gist = |result: Result<Report, Error>| {
-            result.map(|r| (r.stop_reason, r.end_time, r.committed, r.least_delay))
+            result.map(|r| {
+                (
+                    r.stop_reason,
+                    r.end_time,
+                    r.committed,
+                    r.least_delay,
+                    r.lost_delays,
+                )
+            })
         };
         assert_eq!(gist(result.clone()), gist(expected), "{case}");
         expected_outputs.retain(|_| self.cluster.rank() == 0);
@@ -79,6 +87,7 @@ pub fn check(cluster: &Cluster, config: &Config) {
     timers_and_irreversible_events(cluster, config);
     little_or_nothing_to_do(cluster, config);
     bulky_events_and_outputs(cluster, config);
+    lost_delays(cluster, config);
     phold(cluster, config);
 }
 
@@ -146,6 +155,23 @@ fn bulky_events_and_outputs(cluster: &Cluster, config: &Config) {
         };
         Pair::new(cluster, model, 2).run(config).unwrap();
     }
+}
+
+/// The tokens soon reach a time at which the delays of the timers are lost.
+fn lost_delays(cluster: &Cluster, config: &Config) {
+    let model = Mixer {
+        lookahead: 1e17,
+        timers: true,
+        hops: 12,
+        ..Mixer::new(8)
+    };
+    assert!(
+        Pair::new(cluster, model, 3)
+            .run(config)
+            .unwrap()
+            .lost_delays
+            > 0
+    );
 }
 
 /// Long enough for full windows and batches, and without outputs.

@@ -7,6 +7,7 @@ mod periodic;
 mod reading;
 mod resuming;
 mod version_1;
+mod version_2;
 mod writing;
 
 use std::fmt::Debug;

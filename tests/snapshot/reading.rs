@@ -13,10 +13,17 @@ use crate::{Scratch, problem, until};
 const HEADER: usize = 24;
 
 /// A file with a right header.
-fn seal(body: &[u8]) -> Vec<u8> {
+fn seal(version: u8, body: &[u8]) -> Vec<u8> {
     let length = (body.len() as u64).to_le_bytes();
     let checksum = crc32fast::hash(body).to_le_bytes();
-    [b"XWARPSIM\x01\0\0\0", &length[..], &checksum, body].concat()
+    [
+        &b"XWARPSIM"[..],
+        &[version, 0, 0, 0],
+        &length,
+        &checksum,
+        body,
+    ]
+    .concat()
 }
 
 #[test]
@@ -32,7 +39,8 @@ fn every_truncation_and_every_flipped_bit_is_noticed() {
         let mut bytes = bytes.clone();
         bytes[bit / 8] ^= 1 << (bit % 8);
         match (bit, load(&bytes)) {
-            (..64, NotASnapshot) | (65..96, NewerVersion { .. }) | (64 | 96.., Damaged(_)) => {}
+            (..64, NotASnapshot) | (64 | 66..96, NewerVersion { .. }) | (65 | 96.., Damaged(_)) => {
+            }
             other => panic!("{other:?}"),
         }
     }
@@ -56,8 +64,8 @@ fn other_files_are_told_apart() {
     assert_eq!(load(b""), NotASnapshot);
     assert_eq!(load(b"day,lp,change\n"), NotASnapshot);
     assert!(matches!(
-        load(b"XWARPSIM\x02\0\0\0"),
-        NewerVersion { found: 2, .. }
+        load(b"XWARPSIM\x03\0\0\0"),
+        NewerVersion { found: 3, .. }
     ));
     let other = load(&scratch.save(&gossip::start()));
     assert!(matches!(other, OtherModel { found, expected: "counter", .. } if found == "gossip"));
@@ -72,7 +80,7 @@ fn no_altered_byte_under_a_right_checksum_upsets_an_engine() {
         for value in [0, 0x7f, 0xff, body[place] ^ 1] {
             let mut body = body.clone();
             body[place] = value;
-            if let Ok(mut sim) = scratch.load::<Gossip>(&seal(&body)) {
+            if let Ok(mut sim) = scratch.load::<Gossip>(&seal(2, &body)) {
                 loaded += 1;
                 let result = sim.run(&until(40.0));
                 assert!(
@@ -121,6 +129,8 @@ struct Fields {
     stopped_by: Key,
     lps: u64,
     events: u64,
+    /// The clock and the events from outside. Without them, the file is of version 1.
+    steering: Option<(f64, u64)>,
     rng: [u64; 4],
     sent: u64,
     pending: [(Key, u32); 2],
@@ -135,6 +145,7 @@ impl Fields {
         stopped_by: (1.0, 0, 0, 0, 1),
         lps: 1,
         events: 2,
+        steering: None,
         rng: [1, 2, 3, 4],
         sent: 3,
         pending: [((2.0, 0, -1, 0, 3), 0), ((2.0, 0, 0, 0, 2), 0)],
@@ -145,7 +156,7 @@ impl Fields {
             postcard::to_stdvec(&value).unwrap()
         }
         let (event, nothing) = (1u32, encode(()));
-        seal(&encode((
+        let summary = encode((
             ("counter", encode(self.model), 9u64),
             (
                 self.lookahead,
@@ -159,9 +170,15 @@ impl Fields {
                 Some((event, self.stopped_by)),
             ),
             (self.lps, self.events),
+        ));
+        let records = encode((
             (self.rng, self.sent, encode(42u64)),
             self.pending.map(|(key, to)| (key, to, &nothing)),
-        )))
+        ));
+        let (version, steering) = self
+            .steering
+            .map_or((1, Vec::new()), |steering| (2, encode(steering)));
+        seal(version, &[summary, steering, records].concat())
     }
 }
 
@@ -197,6 +214,10 @@ fn impossible_contents_are_named() {
     refuses(|f| f.pending[1].0.0 = -0.0, "negative");
     refuses(|f| f.pending[0].0.0 = 0.5, "in the past");
     refuses(|f| f.pending[1] = f.pending[0], "out of order");
+    refuses(|f| f.pending[1].0.3 = u32::MAX, "never sent");
+    refuses(|f| f.steering = Some((2.5, 0)), "in the past");
+    refuses(|f| f.steering = Some((f64::NAN, 0)), "its clock");
+    refuses(|f| f.steering = Some((1.0, u64::MAX)), "from outside");
 }
 
 #[test]

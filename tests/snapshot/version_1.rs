@@ -5,7 +5,7 @@ use xwarp::models::{BufferedPhold, Phold, Tcar, digest};
 use xwarp::{Persist, Simulation, StopReason, Time};
 
 use crate::gossip::{Gossip, sequel};
-use crate::{Scratch, until};
+use crate::until;
 
 fn open<M: Persist>() -> Simulation<M> {
     let folder = env!("CARGO_MANIFEST_DIR");
@@ -54,10 +54,4 @@ fn tcar() {
         run_on::<Tcar>(1e6, |cell| cell.digest()),
         (238, 0x01e8_c065_b920_2ba1)
     );
-}
-
-#[test]
-fn this_release_writes_the_same_bytes() {
-    let expected = include_bytes!("../data/gossip-v1.xwarp");
-    assert_eq!(Scratch::new().save(&crate::gossip::stopping()), expected);
 }

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use crossbeam_utils::CachePadded;
+
 use crate::model::{Effects, Fault, Key, LpId, Time};
 
 /// Where outputs go, in key order.
@@ -20,11 +22,14 @@ pub(crate) struct Ledger<'d, O> {
     earliest_time: AtomicU64,
     held_outputs: AtomicUsize,
     least_delay: AtomicU64,
+    /// Of all executions that have not been withdrawn. It is read when the workers have returned.
+    lost_delays: CachePadded<AtomicU64>,
 }
 
 struct Book<'d, O> {
     /// By key and LP: an execution that is about to be undone can share its key with one on
-    /// another LP.
+    /// another LP. One whose only effect is a single lost delay has no entry, so that a model that
+    /// loses every delay does not take the lock for every event.
     held: BTreeMap<(Key, u32), Entry<O>>,
     held_outputs: usize,
     deliver: Option<Deliver<'d, O>>,
@@ -36,6 +41,7 @@ struct Book<'d, O> {
 struct Entry<O> {
     outputs: Vec<O>,
     least_delay: Time,
+    lost_delays: u64,
 }
 
 /// What a ledger still held when its run ended at a ragged cut.
@@ -69,6 +75,7 @@ impl<'d, O> Ledger<'d, O> {
             earliest_time: AtomicU64::new(u64::MAX),
             held_outputs: AtomicUsize::new(0),
             least_delay: AtomicU64::new(least_delay.to_bits()),
+            lost_delays: CachePadded::default(),
         }
     }
 
@@ -109,12 +116,16 @@ impl<'d, O> Ledger<'d, O> {
     /// so an execution that has one must be final.
     #[cold]
     pub(crate) fn hold(&self, key: Key, lp: u32, effects: &mut Effects<O>) {
+        if self.count_lost_delays(effects) == Some(1) {
+            return effects.reset(self.least_delay());
+        }
         let mut book = self.open();
         if book.note_halt(key, lp, effects) {
             book.held_outputs += effects.outputs.len();
             let entry = Entry {
                 outputs: effects.outputs.drain(..).collect(),
                 least_delay: effects.least_delay,
+                lost_delays: effects.lost_delays,
             };
             book.held.insert((key, lp), entry);
         }
@@ -125,6 +136,9 @@ impl<'d, O> Ledger<'d, O> {
     /// [`hold`](Self::hold) and [`release`](Self::release) in one, for the earliest event of all.
     #[cold]
     pub(crate) fn commit(&self, key: Key, lp: u32, effects: &mut Effects<O>) {
+        if self.count_lost_delays(effects).is_some() {
+            return effects.reset(self.least_delay());
+        }
         let mut book = self.open();
         book.release(key);
         if book.note_halt(key, lp, effects) {
@@ -134,14 +148,30 @@ impl<'d, O> Ledger<'d, O> {
         self.close(book);
     }
 
-    /// Drops the effects of an execution that is undone.
+    /// Adds the delays that an execution lost. Returns their number if it had no other effect.
+    fn count_lost_delays(&self, effects: &Effects<O>) -> Option<u64> {
+        let lost = Some(effects.lost_delays).filter(|&lost| lost > 0)?;
+        self.lost_delays.fetch_add(lost, Relaxed);
+        let only = !effects.halts()
+            && effects.outputs.is_empty()
+            && effects.least_delay >= self.least_delay();
+        only.then_some(lost)
+    }
+
+    /// The sends whose positive delay was lost to rounding.
+    pub(crate) fn lost_delays(&self) -> u64 {
+        self.lost_delays.load(Relaxed)
+    }
+
+    /// Drops the effects of an execution that is undone. They must have been [held](Self::hold).
     #[cold]
     pub(in crate::engine) fn withdraw(&self, key: Key, lp: u32) {
         let mut book = self.open();
-        book.held_outputs -= book
-            .held
-            .remove(&(key, lp))
-            .map_or(0, |entry| entry.outputs.len());
+        let entry = book.held.remove(&(key, lp));
+        let (outputs, lost) =
+            entry.map_or((0, 1), |entry| (entry.outputs.len(), entry.lost_delays));
+        book.held_outputs -= outputs;
+        self.lost_delays.fetch_sub(lost, Relaxed);
         self.close(book);
     }
 
@@ -179,7 +209,7 @@ impl<O> Book<'_, O> {
     fn note_halt(&mut self, key: Key, lp: u32, effects: &mut Effects<O>) -> bool {
         if let Some(cause) = effects.fault.take() {
             if self.fault.as_ref().is_none_or(|known| key < known.key) {
-                self.fault = Some(Fault { key, lp, cause });
+                self.fault = Some(Fault::new(key, lp, cause));
             }
             return false;
         }

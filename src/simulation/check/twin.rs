@@ -51,12 +51,12 @@ impl<'a, M: Model<State: PartialEq, Event: PartialEq, Output: PartialEq>> Twin<'
         for lp in 0..sim.world.lps.len() as u32 {
             let key = Key::MIN;
             twin.add_lp(sim, lp, &mut executors)
-                .map_err(|cause| Fault { key, lp, cause })?;
+                .map_err(|cause| Fault::new(key, lp, cause))?;
         }
         let faults = sim.world.pending.iter().filter_map(|event| {
             let (key, lp) = (event.key, event.to);
             let cause = inspect(Value::Event(&event.payload)).err()?;
-            Some(Fault { key, lp, cause })
+            Some(Fault::new(key, lp, cause))
         });
         faults.min_by_key(|fault| fault.key).map_or(Ok(twin), Err)
     }

@@ -270,6 +270,7 @@ fn merge_reports(group: &Group, own: Report) -> Report {
         ragged: own.ragged,
         end_time: own.end_time,
         least_delay: own.least_delay,
+        lost_delays: group.share(&own.lost_delays).into_iter().sum(),
         wall,
         ..Report::new(own.engine, outcome.workers.len())
     };

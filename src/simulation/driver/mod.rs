@@ -61,9 +61,7 @@ pub(super) fn run<M: Model>(
     mut deliver: Option<Deliver<'_, M::Output>>,
     venue: Venue<'_, M>,
 ) -> Result<Report, Error> {
-    if let Some(failure) = &sim.failure {
-        return Err(failure.clone());
-    }
+    sim.prepare()?;
     let budget = replicate::budget();
     let threads = config.validate()?.min(budget.unwrap_or(usize::MAX));
     let _recording = timeline::run(config.timeline.as_ref());
@@ -266,6 +264,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             sim.lasting.backlog = self.ledger.into_backlog().into();
             sim.lasting.fault = standing.fault;
         }
+        sim.note_ending(&ending, self.config.until, standing.next);
         let stop_reason = ending?;
         if stop_reason == StopReason::Interrupted {
             sim.interrupt.clear();
@@ -284,6 +283,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             wall,
             least_delay,
             ragged,
+            lost_delays: self.ledger.lost_delays(),
             ..self.report
         })
     }

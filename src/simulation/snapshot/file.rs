@@ -18,7 +18,7 @@ use super::problem::{SnapshotProblem, ensure};
 use super::stream::{CHUNK, Chunks};
 
 const MAGIC: [u8; 8] = *b"XWARPSIM";
-pub(super) const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 2;
 const HEADER_BYTES: usize = 24;
 /// As many symbolic links as Linux follows.
 const MOST_LINKS: usize = 40;

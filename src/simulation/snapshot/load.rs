@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 
 use super::file::{Body, Header};
 use super::problem::ensure;
-use super::records::{EventHead, LpHead, Moment, Summary};
+use super::records::{EventHead, LpHead, Moment, Steering, Summary};
 use super::stream::Reader;
 use super::{Persist, SnapshotProblem, value};
 use crate::engine::{Pending, World};
@@ -38,21 +38,37 @@ pub(in crate::simulation) fn read<M: Persist>(
     }
     let model = decode(body.bytes()?, "the model")?;
     let summary: Summary = body.head()?;
+    let steering = match header.version {
+        1 => Steering::default(),
+        _ => body.head()?,
+    };
+    ensure(
+        steering.clock.is_finite()
+            && steering.clock.is_sign_positive()
+            && steering.sent <= Key::MAX_COUNT,
+        "its clock or its count of events from outside is out of range",
+    )?;
     let mut rules = rules_of(&model, &summary)?;
     ensure(
         summary.lps.max(summary.events) <= header.length,
         "it counts more records than it holds",
     )?;
     let block = block(rules.lp_count);
-    let world = read_world::<M>(&summary, body, block.clone())?;
+    let world = read_world::<M>(&summary, &steering, body, block.clone())?;
 
     rules.stopped_by = summary.stopped_by.map_or(Ok(Key::MAX), Moment::key)?;
     ensure(
         rules.stopped_by == Key::MAX || rules.stopped_by <= world.frontier,
         "it was stopped by an event that has not run",
     )?;
+    // From version 2 on, the lookahead may have been raised between runs.
     ensure(
-        summary.least_delay >= rules.lookahead,
+        summary.least_delay
+            >= if header.version == 1 {
+                rules.lookahead
+            } else {
+                0.0
+            },
         "its least delay is below the lookahead",
     )?;
 
@@ -67,6 +83,8 @@ pub(in crate::simulation) fn read<M: Persist>(
         default_max_pending: summary.default_max_pending.try_into().unwrap_or(usize::MAX),
         least_delay: summary.least_delay,
         committed: summary.committed,
+        clock: steering.clock,
+        sent_from_outside: steering.sent,
         ..Simulation::assemble(model, summary.seed, rules, world)
     })
 }
@@ -85,10 +103,11 @@ pub(super) fn rules_of<M: Model>(model: &M, summary: &Summary) -> Result<Rules, 
 
 fn read_world<M: Persist>(
     summary: &Summary,
+    steering: &Steering,
     mut body: Reader<'_>,
     block: Range<u32>,
 ) -> Result<World<M>, SnapshotProblem> {
-    let (mut lps, mut sent) = (Vec::new(), 0);
+    let (mut lps, mut sent) = (Vec::new(), u128::from(steering.sent));
     reserve(&mut lps, block.len())?;
     let mut gauge = Gauge::new();
     for lp in 0..summary.lps as u32 {
@@ -114,6 +133,7 @@ fn read_world<M: Persist>(
         )?;
         // Otherwise a later send could get the same key.
         let was_sent = match key.sender() {
+            Key::OUTSIDE => key.count() <= steering.sent,
             sender if block.contains(&sender) => {
                 key.count() <= lps[(sender - block.start) as usize].core.sent
             }
@@ -124,7 +144,8 @@ fn read_world<M: Persist>(
             // At a ragged cut, some LPs are ahead of others by less than the lookahead.
             std::mem::replace(&mut previous, key) < key
                 && key != frontier
-                && frontier < key.horizon(summary.lookahead),
+                && frontier < key.horizon(summary.lookahead)
+                && key.time() >= steering.clock,
             "an event is out of order, or in the past",
         )?;
         if block.contains(&to) {

@@ -169,6 +169,7 @@ fn join(earlier: Option<Report>, mut later: Report) -> Report {
         coasted: earlier.coasted + later.coasted,
         crossed: earlier.crossed + later.crossed,
         moved_lps: earlier.moved_lps + later.moved_lps,
+        lost_delays: earlier.lost_delays + later.lost_delays,
         workers: earlier.workers,
         htm: earlier.htm,
         phases: earlier.phases,

@@ -1,6 +1,6 @@
-//! The body of a version 1 snapshot, in postcard's encoding: the model's name, the model and a
-//! [`Summary`]; an [`LpHead`] and the state of each LP in order; and an [`EventHead`] and the
-//! payload of each pending event in key order.
+//! The body of a snapshot, in postcard's encoding: the model's name, the model, a [`Summary`] and,
+//! from version 2 on, a [`Steering`]; an [`LpHead`] and the state of each LP in order; and an
+//! [`EventHead`] and the payload of each pending event in key order.
 //!
 //! Every later release has to read these, so they never change; a new version gets new types. The
 //! same holds for the serialised forms of [`LpRng`], [`Timer`](crate::Timer) and
@@ -30,6 +30,14 @@ pub(in crate::simulation) struct Summary {
     pub(super) stopped_by: Option<Moment>,
     pub(in crate::simulation) lps: u64,
     pub(in crate::simulation) events: u64,
+}
+
+/// All ranks agree on it. A file of version 1 reads as if it had the default.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Steering {
+    pub(super) clock: f64,
+    /// The events that were sent from outside. Their sender is 2^32 - 1.
+    pub(super) sent: u64,
 }
 
 #[derive(Serialize, Deserialize)]

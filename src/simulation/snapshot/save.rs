@@ -6,7 +6,7 @@
 use std::path::Path;
 
 use super::file::Draft;
-use super::records::{EventHead, LpHead, Moment, Summary};
+use super::records::{EventHead, LpHead, Moment, Steering, Summary};
 use super::stream::{CHUNK, put_bytes, put_head};
 use super::value::round_trip;
 use super::{Persist, SnapshotProblem, load};
@@ -47,12 +47,15 @@ pub(in crate::simulation) fn opening<M: Persist>(
     put_bytes(&mut record, M::NAME.as_bytes());
     put_bytes(&mut record, &model);
     put_head(&mut record, summary);
+    let (clock, sent) = (sim.clock(), sim.sent_from_outside);
+    put_head(&mut record, &Steering { clock, sent });
     Ok(record)
 }
 
 /// The records of the LPs that this process holds, and then those of their events.
 pub(in crate::simulation) struct Records<'a, M: Persist> {
     sim: &'a Simulation<M>,
+    lookahead: f64,
     /// In key order.
     events: Vec<&'a Event<M::Event>>,
     /// The records given so far.
@@ -73,6 +76,8 @@ impl<'a, M: Persist> Records<'a, M> {
                 sim.now()
             )));
         }
+        let lookahead = sim.current_lookahead();
+        let lookahead = lookahead.map_err(|error| SnapshotProblem::Unsavable(error.to_string()))?;
         let (world, mut events) = (&sim.world, Vec::new());
         let room = events.try_reserve_exact(world.pending.len());
         room.map_err(SnapshotProblem::io)?;
@@ -81,6 +86,7 @@ impl<'a, M: Persist> Records<'a, M> {
         events.sort_unstable();
         Ok(Self {
             sim,
+            lookahead,
             events,
             given: 0,
             value: Vec::new(),
@@ -92,7 +98,7 @@ impl<'a, M: Persist> Records<'a, M> {
         let (sim, stopped_by) = (self.sim, self.sim.rules.stopped_by);
         Summary {
             seed: sim.seed,
-            lookahead: sim.rules.lookahead,
+            lookahead: self.lookahead,
             least_delay: sim.least_delay,
             committed: sim.committed,
             default_max_pending: sim.default_max_pending as u64,

@@ -19,6 +19,7 @@ pub struct Summary {
     pub end_time: Time,
     pub committed: u64,
     pub least_delay: Option<Time>,
+    pub lost_delays: u64,
 }
 
 pub struct Ending<M: Model> {
@@ -57,6 +58,7 @@ impl<M: Comparable> Ending<M> {
             end_time: report.end_time,
             committed: report.committed,
             least_delay: report.least_delay,
+            lost_delays: report.lost_delays,
         })
     }
 
@@ -64,6 +66,7 @@ impl<M: Comparable> Ending<M> {
     pub fn followed_by(mut self, mut next: Self) -> Self {
         if let Ok(report) = &mut next.result {
             report.committed += self.report().committed;
+            report.lost_delays += self.report().lost_delays;
         }
         self.outputs.append(&mut next.outputs);
         Self {

@@ -17,6 +17,7 @@ pub use self::shape::{Delays, Shape, stream};
 use super::mix;
 
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Event {
     kind: Kind,
     word: u64,
@@ -27,6 +28,7 @@ pub struct Event {
 /// `Relay`, `Token` and `Claim` make a *race*. The token takes two hops to its LP and the claim
 /// takes one, but is due later. It panics without the token, as only speculation can make it do.
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 enum Kind {
     Hop { fuel: u64, mail: Option<Box<u64>> },
     Relay { to: LpId },
@@ -35,6 +37,7 @@ enum Kind {
 }
 
 #[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct State<T = Timer> {
     pub hash: u64,
     heap: Vec<u64>,
@@ -42,12 +45,35 @@ pub struct State<T = Timer> {
     timers: [Option<T>; 2],
 }
 
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Random {
     pub shape: Shape,
     /// A sum over the executions of irreversible events, which no rollback undoes.
     pub side_effects: AtomicU64,
     /// The random stream that each LP was given, in the order of their inits.
     pub streams: Mutex<Vec<LpRng>>,
+}
+
+impl Clone for Random {
+    fn clone(&self) -> Self {
+        Self::new(self.shape.clone())
+    }
+}
+
+#[cfg(feature = "serde")]
+impl xwarp::Persist for Random {
+    const NAME: &'static str = "random";
+}
+
+impl Event {
+    pub fn from_outside(word: u64, fuel: u64) -> Self {
+        Self {
+            kind: Kind::Hop { fuel, mail: None },
+            word,
+            priority: (word % 3) as i16 - 1,
+            irreversible: false,
+        }
+    }
 }
 
 fn chance(host: &mut impl Host, chance: f64) -> bool {
@@ -197,6 +223,7 @@ impl Random {
             Delays::Ticks => rng.random_range(0..3).into(),
             Delays::Uniform => 2.0 * rng.random::<f64>(),
             Delays::Wild if rng.random_ratio(1, 500) => 1e9 * rng.random::<f64>(),
+            Delays::Wild if rng.random_ratio(1, 20) => 1e-300,
             Delays::Wild => [1e-6, 1e-3, 1.0][rng.random_range(0..3)] * rng.random::<f64>(),
         }
     }

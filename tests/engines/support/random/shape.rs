@@ -8,18 +8,20 @@ use super::Random;
 
 /// How the part of a delay above the lookahead is drawn.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub enum Delays {
     Zero,
     One,
     /// 0, 1 or 2.
     Ticks,
     Uniform,
-    /// From a millionth to a billion.
+    /// From a millionth to a billion, and some that are lost to rounding.
     Wild,
 }
 
 /// What a model is like. Chances are per event.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 pub struct Shape {
     pub lps: usize,
     /// The events at the start.

@@ -1,0 +1,189 @@
+//! What can be asked of a simulation, and done to it, between runs.
+
+mod step;
+
+pub use self::step::Step;
+use super::{Error, Simulation, StopReason, init};
+use crate::engine::{Pending, World};
+use crate::model::{Event, Key, LpId, Model, Time, panics};
+use crate::queue::CalendarQueue;
+
+impl<M: Model> Simulation<M> {
+    /// How far simulated time is complete. It starts at 0 and never falls.
+    ///
+    /// After a run that reached a finite [`until`](super::Config::until), or ran out of events before
+    /// it, this is that `until`. Otherwise it is the time of the last event, as [`now`](Self::now)
+    /// always is. So `until(sim.clock() + 5.0)` gets past any gap between events.
+    pub fn clock(&self) -> Time {
+        self.clock.max(self.now())
+    }
+
+    /// The time of the next event that will really run, which a cancelled timer will not. It is
+    /// `None` if no event is left, or the simulation has failed.
+    pub fn next_time(&self) -> Option<Time> {
+        if self.failure.is_some() {
+            return None;
+        }
+        let world = &self.world;
+        // A timer is for the LP that sent it.
+        let is_live = |key: &Key| {
+            let sender = key.origin();
+            sender.is_none_or(|lp| !world.lps[lp].core.is_cancelled(lp as u32, *key))
+        };
+        let next = self.least_pending.filter(is_live).or_else(|| {
+            let keys = world.pending.iter().map(|event| event.key);
+            keys.filter(is_live).min()
+        });
+        next.filter(|&key| key != Key::MAX).map(Key::time)
+    }
+
+    /// Sends `event` to LP `to` from outside the model, to run at `time`. That may be any time from
+    /// the [`clock`](Self::clock) on, whatever the lookahead.
+    ///
+    /// The event comes after all that have run. Events from outside with one time and priority run
+    /// in the order of the calls. Their [`Context::sender`](crate::Context::sender) is `None`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Invalid`] for an unknown LP, or a time that is before the clock or not finite. Nothing
+    /// has then been sent, and the simulation is as it was. A simulation that has failed returns
+    /// that error again.
+    pub fn send_at(&mut self, to: LpId, time: Time, event: M::Event) -> Result<(), Error> {
+        self.failure.clone().map_or(Ok(()), Err)?;
+        let priority = panics::contain(|| self.model.priority(&event)).map_err(|message| {
+            Error::Invalid(format!("the priority of the event panicked: {message}"))
+        })?;
+        let key = self.key_from_outside(to, time, priority)?;
+        self.sent_from_outside = key.count();
+        self.least_pending = self.least_pending.map(|least| least.min(key));
+        queue(&mut self.world.pending).push(Event {
+            key,
+            to: to as u32,
+            payload: event,
+        });
+        Ok(())
+    }
+
+    fn key_from_outside(&self, to: LpId, time: Time, priority: i16) -> Result<Key, Error> {
+        let (lp_count, clock) = (self.rules.lp_count, self.clock());
+        let count = self.sent_from_outside + 1;
+        let complaint = if to >= lp_count {
+            format!("there are only {lp_count} LPs")
+        } else if !(time.is_finite() && time >= clock) {
+            format!("the time must be finite, and not before the clock, {clock}")
+        } else if let (Some(step), ..=Key::MAX_COUNT) = (self.world.frontier.step_at(time), count) {
+            // Adding zero turns -0 into 0.
+            return Ok(Key::new(time + 0.0, step, priority, Key::OUTSIDE, count));
+        } else {
+            "it is past the limit of 2^32 events in a chain without delay, or of 2^48 sends".into()
+        };
+        Err(Error::Invalid(format!(
+            "cannot send to LP {to} at time {time}: {complaint}"
+        )))
+    }
+
+    /// The state of an LP, to change it.
+    ///
+    /// # Panics
+    ///
+    /// If there is no such LP.
+    pub fn state_mut(&mut self, lp: LpId) -> &mut M::State {
+        &mut self.world.lps[lp].state
+    }
+
+    /// The model, to change anything but its number of LPs. Pending events keep their times and
+    /// priorities, and a new lookahead binds the sends that follow.
+    ///
+    /// While the number of LPs is another, or the lookahead is not valid, running, stepping and
+    /// saving are errors. They leave the simulation as it was.
+    pub fn model_mut(&mut self) -> &mut M {
+        &mut self.model
+    }
+
+    /// An independent copy, which gives the same result as this one if it is treated alike: it has
+    /// the same random streams too. It has an [interrupt handle](Self::interrupt_handle) of its own.
+    ///
+    /// Outputs need not be `Clone`. If no run has taken those of the inits yet, the copy gets its own
+    /// by running the inits again, with the model as it now is.
+    pub fn fork(&self) -> Self
+    where
+        M: Clone,
+    {
+        let world = World {
+            lps: self.world.lps.clone(),
+            pending: Pending::Loose(self.world.pending.iter().cloned().collect()),
+            ..self.world
+        };
+        let mut fork = Self {
+            default_max_pending: self.default_max_pending,
+            least_delay: self.least_delay,
+            committed: self.committed,
+            clock: self.clock,
+            sent_from_outside: self.sent_from_outside,
+            least_pending: self.least_pending,
+            failure: self.failure.clone(),
+            ..Self::assemble(self.model.clone(), self.seed, self.rules, world)
+        };
+        if !self.first_outputs.is_empty() {
+            match init::start(
+                &self.model,
+                self.rules,
+                self.seed,
+                0..self.rules.lp_count as u32,
+            ) {
+                Ok(start) => fork.first_outputs = start.outputs,
+                Err(error) => fork.failure = Some(error),
+            }
+        }
+        fork
+    }
+
+    /// The lookahead of the model as it now is, if it still fits this simulation.
+    pub(super) fn current_lookahead(&self) -> Result<Time, Error> {
+        let read = || (self.model.lp_count(), self.model.lookahead());
+        let complaint = match panics::contain(read) {
+            Err(message) => format!("its lp_count or lookahead panicked: {message}"),
+            Ok((lp_count, _)) if lp_count != self.rules.lp_count => format!(
+                "it has {lp_count} LPs, but the simulation has {}, and that cannot change",
+                self.rules.lp_count
+            ),
+            Ok((_, lookahead)) if lookahead >= 0.0 => return Ok(lookahead),
+            Ok((_, lookahead)) => format!("the lookahead must be 0 or more, not {lookahead}"),
+        };
+        Err(Error::Invalid(format!(
+            "the model has been changed: {complaint}"
+        )))
+    }
+
+    /// Checks that events may run, and takes up what has been done to the model.
+    pub(super) fn prepare(&mut self) -> Result<(), Error> {
+        self.failure.clone().map_or(Ok(()), Err)?;
+        self.rules.lookahead = self.current_lookahead()?;
+        Ok(())
+    }
+
+    /// Notes how a run to `until` has ended, and the least key that it left pending.
+    pub(super) fn note_ending(
+        &mut self,
+        ending: &Result<StopReason, Error>,
+        until: Time,
+        next: Key,
+    ) {
+        let reached = matches!(ending, Ok(StopReason::Until | StopReason::Exhausted));
+        if reached && until.is_finite() && until > self.clock {
+            self.clock = until;
+        }
+        self.least_pending = Some(next);
+    }
+}
+
+/// The pending events as one queue, which they stay until an engine wants them in another form.
+fn queue<E>(pending: &mut Pending<E>) -> &mut CalendarQueue<Event<E>> {
+    if !matches!(pending, Pending::Queued(_)) {
+        *pending = Pending::Queued(pending.take_queue());
+    }
+    let Pending::Queued(queue) = pending else {
+        unreachable!("they have just been queued");
+    };
+    queue
+}

@@ -1,0 +1,143 @@
+//! Runs one event at a time.
+
+use std::fmt;
+
+use super::queue;
+use crate::engine::sequential::PREFETCH;
+use crate::model::{Executor, Fault, Key, Lp, LpId, Model, Rules, Time, panics};
+use crate::simulation::population::{Population, sends_on_any_engine};
+use crate::simulation::{Engine, Error, Simulation};
+
+/// The event that [`Simulation::step`] ran.
+#[non_exhaustive]
+pub struct Step<M: Model> {
+    /// Its time.
+    pub time: Time,
+    /// The LP that ran it.
+    pub lp: LpId,
+    /// The LP that sent it, or `None` if it came from outside.
+    pub sender: Option<LpId>,
+    /// The event itself.
+    pub event: M::Event,
+    /// What it emitted.
+    pub outputs: Vec<M::Output>,
+    /// Whether it called [`stop`](crate::Context::stop), with no earlier stop still to take effect.
+    pub stopped: bool,
+    /// What the inits emitted, if this is the simulation's first step and no run came before it.
+    pub init_outputs: Vec<(LpId, M::Output)>,
+}
+
+impl<M: Model> Simulation<M> {
+    /// Runs the next event on this thread, and returns it. `None` means that no event is left.
+    /// Steps and runs can be mixed at will, and give the result of one unbroken run.
+    ///
+    /// A [`stop`](crate::Context::stop) never holds up a step. It ends a later run as usual, unless
+    /// steps have gone past the point at which it would have done so.
+    ///
+    /// ```
+    /// use xwarp::Simulation;
+    /// use xwarp::models::{Phold, PholdParams};
+    ///
+    /// let mut sim = Simulation::new(Phold::new(PholdParams::default())?, 1)?;
+    /// while let Some(step) = sim.step()? {
+    ///     println!("{}: LP {} hears from {:?}", step.time, step.lp, step.sender);
+    ///     if step.time > 0.1 {
+    ///         break;
+    ///     }
+    /// }
+    /// assert!(sim.clock() > 0.1 && sim.next_time() >= Some(sim.clock()));
+    /// # Ok::<(), xwarp::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for [`run`](Self::run), but that only memory limits the number of pending events.
+    pub fn step(&mut self) -> Result<Option<Step<M>>, Error> {
+        self.prepare()?;
+        panics::contain(|| self.run_one())
+            .unwrap_or_else(|message| Err(self.failure.insert(Error::Panic(message)).clone()))
+    }
+
+    fn run_one(&mut self) -> Result<Option<Step<M>>, Error> {
+        if self.world.pending.len() > self.purge_above {
+            let mut population = Population::new(usize::MAX, self.purge_above);
+            self.least_pending = None;
+            population.check(&mut self.world, Engine::Sequential)?;
+            self.purge_above = population.purge_above;
+        }
+        self.skip_cancelled();
+        let (queue, lps) = (queue(&mut self.world.pending), &mut self.world.lps);
+        let Some(event) = queue.pop() else {
+            return Ok(None);
+        };
+        if let Some(soon) = queue.upcoming(PREFETCH) {
+            Lp::prefetch(lps.as_ptr().wrapping_add(soon.to as usize));
+        }
+        if event.key >= self.rules.stopped_by.horizon(self.rules.lookahead) {
+            self.rules.stopped_by = Key::MAX;
+        }
+
+        let rules = Rules {
+            keep_output: true,
+            max_sends: sends_on_any_engine::<M>(self.rules.max_sends).min(self.default_max_pending),
+            ..self.rules
+        };
+        let mut executor = Executor::new(&self.model, rules, self.least_delay);
+        executor.execute(
+            &mut lps[event.to as usize],
+            event.to,
+            event.key,
+            &event.payload,
+        );
+        let Executor { sends, effects, .. } = executor;
+        if let Some(cause) = effects.fault {
+            let fault = Fault::new(event.key, event.to, cause);
+            return Err(self.failure.insert(fault.into()).clone());
+        }
+        sends.into_iter().for_each(|sent| queue.push(sent));
+        if effects.stop {
+            self.rules.stopped_by = event.key;
+        }
+        self.least_delay = self.least_delay.min(effects.least_delay);
+        self.world.frontier = event.key;
+        self.committed += 1;
+        self.skip_cancelled();
+        Ok(Some(Step {
+            time: event.key.time(),
+            lp: event.to as LpId,
+            sender: event.key.origin(),
+            event: event.payload,
+            outputs: effects.outputs,
+            stopped: effects.stop,
+            init_outputs: std::mem::take(&mut self.first_outputs),
+        }))
+    }
+
+    /// Drops the cancelled timers at the front of the queue, so that `next_time` need not search.
+    fn skip_cancelled(&mut self) {
+        let (queue, lps) = (queue(&mut self.world.pending), &mut self.world.lps);
+        while queue
+            .pop_if(|event| {
+                lps[event.to as usize]
+                    .core
+                    .take_cancelled(event.to, event.key)
+            })
+            .is_some()
+        {}
+        self.least_pending = Some(queue.peek().map_or(Key::MAX, |event| event.key));
+    }
+}
+
+impl<M: Model<Event: fmt::Debug, Output: fmt::Debug>> fmt::Debug for Step<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Step")
+            .field("time", &self.time)
+            .field("lp", &self.lp)
+            .field("sender", &self.sender)
+            .field("event", &self.event)
+            .field("outputs", &self.outputs)
+            .field("stopped", &self.stopped)
+            .field("init_outputs", &self.init_outputs)
+            .finish()
+    }
+}
