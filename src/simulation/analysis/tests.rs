@@ -47,3 +47,13 @@ fn the_advice_follows_the_lookahead_and_the_length_of_events() {
     (analysis.lookahead, analysis.events_per_lookahead) = (0.2, Some(240.0));
     advises(&analysis, "The lookahead gives about 24 workers enough");
 }
+
+#[test]
+fn the_busiest_lp_is_named_only_if_it_holds_a_machine_back() {
+    let names_it = |share: f64| {
+        let mut analysis = even();
+        (analysis.busiest[0].share, analysis.span) = (share, share);
+        analysis.advice().contains("LP 0")
+    };
+    assert_eq!([0.001, 0.1, 0.9].map(names_it), [false, true, true]);
+}

@@ -7,6 +7,8 @@ use super::Analysis;
 
 /// With less parallelism than this, what the engines cost takes most of the gain of a second core.
 const LITTLE_PARALLELISM: f64 = 4.0;
+/// An LP with a smaller share of the time holds back no machine of under a hundred cores.
+const NOTABLE_SHARE: f64 = 0.01;
 /// Workers meet after each window, which takes about a microsecond, and then wait for the slowest.
 /// A window is worth that if it gives each of them this much work.
 const WORTHWHILE_WINDOW: Duration = Duration::from_micros(10);
@@ -33,7 +35,8 @@ impl Analysis {
         }];
         // It accounts for half of the critical path or more, and is not merely one of several.
         let is_hot = |other: &super::Load| busiest.share > 2.0 * other.share;
-        if busiest.share * ceiling >= 0.5 && self.busiest[1..].last().is_some_and(is_hot) {
+        let matters = busiest.share >= NOTABLE_SHARE.max(0.5 / ceiling);
+        if matters && self.busiest[1..].last().is_some_and(is_hot) {
             advice.push(format!(
                 "LP {} takes {} of the time, and an LP runs one event at a time: split it, or send \
                  it less.",
