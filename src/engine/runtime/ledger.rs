@@ -88,7 +88,7 @@ impl<'d, O> Ledger<'d, O> {
         self
     }
 
-    pub(crate) fn into_backlog(self) -> Backlog<O> {
+    pub(crate) fn take_backlog(&self) -> Backlog<O> {
         Backlog(std::mem::take(&mut self.open().held))
     }
 

@@ -261,7 +261,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         if standing.failure.is_some() || standing.has_reached_fault() {
             sim.failure = ending.clone().err();
         } else if ragged {
-            sim.lasting.backlog = self.ledger.into_backlog().into();
+            sim.lasting.backlog = self.ledger.take_backlog().into();
             sim.lasting.fault = standing.fault;
         }
         sim.note_ending(&ending, self.config.until, standing.next);
