@@ -53,8 +53,25 @@ impl<O> Default for Backlog<O> {
     }
 }
 
-#[cfg(feature = "serde")]
 impl<O> Backlog<O> {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// A copy without the outputs, which need not be `Clone`.
+    pub(crate) fn without_outputs(&self) -> Self {
+        let copy = |entry: &Entry<O>| Entry {
+            outputs: Vec::new(),
+            ..*entry
+        };
+        Self(
+            self.0
+                .iter()
+                .map(|(&at, entry)| (at, copy(entry)))
+                .collect(),
+        )
+    }
+
     pub(crate) fn has_outputs(&self) -> bool {
         self.0.values().any(|entry| !entry.outputs.is_empty())
     }

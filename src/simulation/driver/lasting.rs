@@ -1,10 +1,10 @@
 //! What the driver and the engines keep from one run of a simulation to the next.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crate::engine::partition::Placement;
-use crate::engine::{Backlog, Pool, World};
-use crate::model::{Fault, Key, Model};
+use crate::engine::{Backlog, Ledger, Pool, World};
+use crate::model::{Fault, Key, LpId, Model, Time};
 use crate::simulation::auto::{Pilot, Prospect, Terms};
 
 pub(in crate::simulation) struct Lasting<O> {
@@ -14,7 +14,7 @@ pub(in crate::simulation) struct Lasting<O> {
     /// After a ragged end: the effects and the earliest fault of the events that ran ahead. The
     /// lock is there only to keep a simulation `Sync` whatever its outputs.
     pub(super) backlog: Mutex<Backlog<O>>,
-    pub(super) fault: Option<Fault>,
+    pub(in crate::simulation) fault: Option<Fault>,
 }
 
 impl<O> Default for Lasting<O> {
@@ -33,8 +33,40 @@ impl<O> Lasting<O> {
     /// Whether outputs or a fault are waiting for the events before them.
     #[cfg(feature = "serde")]
     pub(in crate::simulation) fn holds_effects(&self) -> bool {
-        let backlog = self.backlog.lock().unwrap_or_else(PoisonError::into_inner);
-        self.fault.is_some() || backlog.has_outputs()
+        self.fault.is_some() || self.backlog().has_outputs()
+    }
+
+    fn backlog(&self) -> MutexGuard<'_, Backlog<O>> {
+        self.backlog.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// What a fork starts with, unless outputs are waiting, which cannot be copied.
+    pub(in crate::simulation) fn fork(&self) -> Option<Self> {
+        let backlog = self.backlog();
+        (!backlog.has_outputs()).then(|| Self {
+            backlog: backlog.without_outputs().into(),
+            fault: self.fault.clone(),
+            ..Self::default()
+        })
+    }
+
+    /// Takes the effects of the events before `bound` that ran ahead.
+    pub(in crate::simulation) fn release(
+        &mut self,
+        bound: Key,
+        outputs: &mut Vec<(Time, LpId, O)>,
+        least_delay: &mut Time,
+    ) where
+        O: Send,
+    {
+        let backlog = self.take_backlog();
+        if !backlog.is_empty() {
+            let mut deliver = |key: Key, lp, output| outputs.push((key.time(), lp, output));
+            let ledger = Ledger::new(Some(&mut deliver), *least_delay).with(backlog);
+            ledger.release(bound);
+            *least_delay = ledger.least_delay();
+            self.backlog = ledger.into_backlog().into();
+        }
     }
 
     pub(super) fn take_backlog(&mut self) -> Backlog<O> {

@@ -35,6 +35,7 @@ pub(in crate::simulation) struct Summary {
 /// All ranks agree on it. A file of version 1 reads as if it had the default.
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Steering {
+    /// The latest finite `until` that a run has reached, or 0.
     pub(super) clock: f64,
     /// The events that were sent from outside. Their sender is 2^32 - 1.
     pub(super) sent: u64,

@@ -47,7 +47,7 @@ pub(in crate::simulation) fn opening<M: Persist>(
     put_bytes(&mut record, M::NAME.as_bytes());
     put_bytes(&mut record, &model);
     put_head(&mut record, summary);
-    let (clock, sent) = (sim.clock(), sim.sent_from_outside);
+    let (clock, sent) = (sim.clock, sim.sent_from_outside);
     put_head(&mut record, &Steering { clock, sent });
     Ok(record)
 }

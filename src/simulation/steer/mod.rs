@@ -13,7 +13,8 @@ impl<M: Model> Simulation<M> {
     ///
     /// After a run that reached a finite [`until`](super::Config::until), or ran out of events before
     /// it, this is that `until`. Otherwise it is the time of the last event, as [`now`](Self::now)
-    /// always is. So `until(sim.clock() + 5.0)` gets past any gap between events.
+    /// always is. So `until(sim.clock() + 5.0)` gets past any gap between events. After a
+    /// [ragged](super::Report::ragged) end, some events before the last one are still to run.
     pub fn clock(&self) -> Time {
         self.clock.max(self.now())
     }
@@ -104,7 +105,9 @@ impl<M: Model> Simulation<M> {
     /// the same random streams too. It has an [interrupt handle](Self::interrupt_handle) of its own.
     ///
     /// Outputs need not be `Clone`. If no run has taken those of the inits yet, the copy gets its own
-    /// by running the inits again, with the model as it now is.
+    /// by running the inits again, with the model as it now is. Those that a
+    /// [ragged](super::Report::ragged) end has held back cannot be had again, and the copy of such a
+    /// simulation has failed: run on beyond [`now`](Self::now) first.
     pub fn fork(&self) -> Self
     where
         M: Clone,
@@ -124,6 +127,10 @@ impl<M: Model> Simulation<M> {
             failure: self.failure.clone(),
             ..Self::assemble(self.model.clone(), self.seed, self.rules, world)
         };
+        match self.lasting.fork() {
+            Some(lasting) => fork.lasting = lasting,
+            None => fork.failure = Some(self.too_ragged("be forked while outputs wait")),
+        }
         if !self.first_outputs.is_empty() {
             match init::start(
                 &self.model,
@@ -147,12 +154,29 @@ impl<M: Model> Simulation<M> {
                 "it has {lp_count} LPs, but the simulation has {}, and that cannot change",
                 self.rules.lp_count
             ),
+            // An LP that is behind could then send into the past of one that is ahead.
+            Ok((_, lookahead)) if lookahead < self.rules.lookahead && self.is_ragged() => {
+                return Err(self.too_ragged("have its lookahead lowered"));
+            }
             Ok((_, lookahead)) if lookahead >= 0.0 => return Ok(lookahead),
             Ok((_, lookahead)) => format!("the lookahead must be 0 or more, not {lookahead}"),
         };
         Err(Error::Invalid(format!(
             "the model has been changed: {complaint}"
         )))
+    }
+
+    fn is_ragged(&self) -> bool {
+        let world = &self.world;
+        let mut events = world.pending.iter();
+        events.any(|event| event.key < world.frontier && !world.is_cancelled(event))
+    }
+
+    fn too_ragged(&self, what: &str) -> Error {
+        Error::Invalid(format!(
+            "a simulation whose last run ended ragged cannot {what}; run it on beyond time {} first",
+            self.now()
+        ))
     }
 
     /// Checks that events may run, and takes up what has been done to the model.

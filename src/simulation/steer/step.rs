@@ -23,8 +23,9 @@ pub struct Step<M: Model> {
     pub outputs: Vec<M::Output>,
     /// Whether it called [`stop`](crate::Context::stop), with no earlier stop still to take effect.
     pub stopped: bool,
-    /// What the inits emitted, if this is the simulation's first step and no run came before it.
-    pub init_outputs: Vec<(LpId, M::Output)>,
+    /// Outputs that come before this event's and that nobody has taken, each with its time and LP:
+    /// those of the inits, and of events that ran ahead in a [ragged](crate::Report::ragged) run.
+    pub earlier_outputs: Vec<(Time, LpId, M::Output)>,
 }
 
 impl<M: Model> Simulation<M> {
@@ -65,7 +66,10 @@ impl<M: Model> Simulation<M> {
             population.check(&mut self.world, Engine::Sequential)?;
             self.purge_above = population.purge_above;
         }
-        self.skip_cancelled();
+        let next = self.skip_cancelled();
+        if let Some(fault) = self.lasting.fault.take_if(|fault| fault.key <= next) {
+            return Err(self.failure.insert(fault.into()).clone());
+        }
         let (queue, lps) = (queue(&mut self.world.pending), &mut self.world.lps);
         let Some(event) = queue.pop() else {
             return Ok(None);
@@ -99,9 +103,13 @@ impl<M: Model> Simulation<M> {
             self.rules.stopped_by = event.key;
         }
         self.least_delay = self.least_delay.min(effects.least_delay);
-        self.world.frontier = event.key;
+        self.world.frontier.raise_to(event.key);
         self.committed += 1;
         self.skip_cancelled();
+        let from_inits = std::mem::take(&mut self.first_outputs).into_iter();
+        let mut earlier_outputs = from_inits.map(|(lp, output)| (0.0, lp, output)).collect();
+        self.lasting
+            .release(event.key, &mut earlier_outputs, &mut self.least_delay);
         Ok(Some(Step {
             time: event.key.time(),
             lp: event.to as LpId,
@@ -109,12 +117,13 @@ impl<M: Model> Simulation<M> {
             event: event.payload,
             outputs: effects.outputs,
             stopped: effects.stop,
-            init_outputs: std::mem::take(&mut self.first_outputs),
+            earlier_outputs,
         }))
     }
 
     /// Drops the cancelled timers at the front of the queue, so that `next_time` need not search.
-    fn skip_cancelled(&mut self) {
+    /// Returns the least key that is left.
+    fn skip_cancelled(&mut self) -> Key {
         let (queue, lps) = (queue(&mut self.world.pending), &mut self.world.lps);
         while queue
             .pop_if(|event| {
@@ -124,7 +133,9 @@ impl<M: Model> Simulation<M> {
             })
             .is_some()
         {}
-        self.least_pending = Some(queue.peek().map_or(Key::MAX, |event| event.key));
+        *self
+            .least_pending
+            .insert(queue.peek().map_or(Key::MAX, |event| event.key))
     }
 }
 
@@ -137,7 +148,7 @@ impl<M: Model<Event: fmt::Debug, Output: fmt::Debug>> fmt::Debug for Step<M> {
             .field("event", &self.event)
             .field("outputs", &self.outputs)
             .field("stopped", &self.stopped)
-            .field("init_outputs", &self.init_outputs)
+            .field("earlier_outputs", &self.earlier_outputs)
             .finish()
     }
 }

@@ -84,11 +84,7 @@ fn a_loop_of_steps_is_a_trace_of_the_run() {
                 ending => break ending.map(|_| assert_eq!(next, None)),
             };
             assert_eq!((next, sim.clock()), (Some(step.time), step.time));
-            outputs.extend(
-                step.init_outputs
-                    .into_iter()
-                    .map(|(lp, word)| (0.0, lp, word)),
-            );
+            outputs.extend(step.earlier_outputs);
             outputs.extend(
                 step.outputs
                     .into_iter()
