@@ -3,7 +3,6 @@
 use std::time::{Duration, Instant};
 
 use super::{Job, Outcome, Pending, Pulse, Watch, WorkerStats, World};
-use crate::memory::prefetch;
 use crate::model::{Event, Executor, Key, Lp, Model};
 use crate::queue::CalendarQueue;
 
@@ -90,7 +89,7 @@ fn stretch<M: Model>(
             break;
         };
         if let Some(soon) = queue.upcoming(PREFETCH) {
-            prefetch(lps.as_ptr().wrapping_add(soon.to as usize));
+            Lp::prefetch(lps.as_ptr().wrapping_add(soon.to as usize));
         }
         if execute(executor, &mut lps[event.to as usize], &event) {
             (last, executed) = (event.key, executed + 1);

@@ -1,11 +1,10 @@
 //! A logical process: everything that a rollback restores.
 
-use std::collections::VecDeque;
-
 use rand::{RngCore, SeedableRng};
 use rand_xoshiro::SplitMix64;
 
 use super::Key;
+use super::cancelled::Cancelled;
 use crate::memory::prefetch;
 
 /// The random stream that each LP has to itself.
@@ -52,13 +51,9 @@ pub(crate) struct Core {
     pub(crate) rng: LpRng,
     /// The events that this LP has sent.
     pub(crate) sent: u64,
-    /// The send counts, ascending, of cancelled timers that are still queued. A cancel changes
+    /// The send counts of cancelled timers that are still queued. A cancel changes
     /// the LP and not the queue, so a rollback revives the timer with no further work.
-    #[expect(
-        clippy::box_collection,
-        reason = "one word keeps a small LP on one cache line"
-    )]
-    cancelled: Option<Box<VecDeque<u64>>>,
+    cancelled: Cancelled,
 }
 
 impl Core {
@@ -72,54 +67,35 @@ impl Core {
         Self {
             rng,
             sent,
-            cancelled: None,
+            cancelled: Cancelled::NONE,
         }
     }
 
-    /// `clone_from`, kept short for an LP that has no cancelled timer.
+    /// `clone_from`, which allocates only for more cancelled timers than this core has ever held.
     #[inline(always)]
     pub(crate) fn assign(&mut self, source: &Self) {
         (self.rng, self.sent) = (source.rng.clone(), source.sent);
-        if self.cancelled.is_some() || source.cancelled.is_some() {
-            self.cancelled.clone_from(&source.cancelled);
-        }
+        self.cancelled.clone_from(&source.cancelled);
     }
 
+    #[inline]
     pub(super) fn cancel(&mut self, timer: Key) {
-        let counts = self.cancelled.get_or_insert_default();
-        if let Err(place) = counts.binary_search(&timer.count()) {
-            counts.insert(place, timer.count());
-        }
-    }
-
-    #[inline(always)]
-    fn find_cancelled(&self, me: u32, event: Key) -> Option<usize> {
-        let counts = self.cancelled.as_ref()?;
-        if event.sender() == me {
-            counts.binary_search(&event.count()).ok()
-        } else {
-            None
-        }
+        self.cancelled.insert(timer.count());
     }
 
     /// Whether `event`, which is queued for this LP, is a cancelled timer.
     pub(crate) fn is_cancelled(&self, me: u32, event: Key) -> bool {
-        self.find_cancelled(me, event).is_some()
+        event.sender() == me && self.cancelled.contains(event.count())
     }
 
     /// Whether `event`, which is leaving the queue, is a cancelled timer. It is then forgotten.
     #[inline(always)]
     pub(crate) fn take_cancelled(&mut self, me: u32, event: Key) -> bool {
-        let Some(place) = self.find_cancelled(me, event) else {
-            return false;
-        };
-        self.cancelled
-            .take_if(|counts| counts.remove(place).is_some() && counts.is_empty());
-        true
+        !self.cancelled.is_none() && event.sender() == me && self.cancelled.remove(event.count())
     }
 
     /// Forgets all cancelled timers, once the queue is rid of them.
     pub(crate) fn forget_cancelled(&mut self) {
-        self.cancelled = None;
+        self.cancelled = Cancelled::NONE;
     }
 }

@@ -1,5 +1,6 @@
 //! What a model writer sees, and the one function that runs an event for every engine.
 
+mod cancelled;
 mod context;
 mod event;
 mod execute;

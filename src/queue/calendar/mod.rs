@@ -3,10 +3,12 @@
 //!
 //! A day is an unsorted bag until it comes, and is then sorted once, so mass ties cost one sort
 //! and not a quadratic number of steps. The year does not wrap: items beyond it wait in a heap, and
-//! an empty year is jumped. Items for today or earlier go to a second heap. Should the width of a
+//! an empty year is jumped. An item for today or earlier goes on top of the sorted day if it is the
+//! least of all, as a send without delay mostly is, and otherwise waits in [`Late`]. Should the width of a
 //! day be wrong, the queue is at worst a binary heap until it has refitted itself.
 
 mod days;
+mod late;
 mod scale;
 mod sort;
 #[cfg(test)]
@@ -16,6 +18,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use self::days::Days;
+use self::late::Late;
 use self::scale::{Scale, Waste};
 use self::sort::Sorter;
 use super::Timed;
@@ -44,7 +47,7 @@ pub struct CalendarQueue<T> {
     /// Items of `day` or earlier, least last.
     today: Vec<T>,
     /// Items pushed for `day` or earlier since it was sorted.
-    late: BinaryHeap<Reverse<T>>,
+    late: Late<T>,
     /// Items for the `year.count()` days after `day`.
     year: Days<T>,
     /// Items for later than `day` that have not been filed yet. Filing them in a batch keeps the
@@ -76,7 +79,7 @@ impl<T: Timed> CalendarQueue<T> {
     pub fn new() -> Self {
         Self {
             today: Vec::new(),
-            late: BinaryHeap::new(),
+            late: Late::new(),
             year: Days::new(16, 0),
             unfiled: Vec::new(),
             tomorrow: 1.0,
@@ -108,9 +111,15 @@ impl<T: Timed> CalendarQueue<T> {
         // Every item takes the same way, which lets it stay in registers. A copy through the stack
         // would be written in words and read in pairs, and such a read stalls.
         let can_wait = self.scale.position(item.time()) >= self.tomorrow;
-        self.unfiled.push(item);
+        let is_next = !can_wait && self.today.last().is_some_and(|next| item < *next);
+        let place = if is_next {
+            &mut self.today
+        } else {
+            &mut self.unfiled
+        };
+        place.push(item);
         self.len += 1;
-        if !can_wait || self.unfiled.len() >= 2 * self.per_day {
+        if !is_next && (!can_wait || self.unfiled.len() >= 2 * self.per_day) {
             self.file_now(can_wait);
         }
     }
@@ -118,9 +127,9 @@ impl<T: Timed> CalendarQueue<T> {
     /// The least item. Finding it may turn the calendar's pages, hence `&mut self`.
     #[inline(always)]
     pub fn peek(&mut self) -> Option<&T> {
-        match (self.today.last(), self.late.peek()) {
+        match (self.today.last(), self.late.least()) {
             (Some(_), None) => {}
-            (Some(today), Some(late)) if *today <= late.0 => {}
+            (Some(today), Some(late)) if today <= late => {}
             _ => self.bring_least_to_front(),
         }
         self.today.last()
@@ -142,7 +151,7 @@ impl<T: Timed> CalendarQueue<T> {
 
     /// The items, in no particular order.
     pub fn iter(&self) -> impl Iterator<Item = &T> {
-        let heaps = self.late.iter().chain(&self.far).map(|item| &item.0);
+        let heaps = self.far.iter().map(|item| &item.0).chain(self.late.iter());
         self.today
             .iter()
             .chain(&self.unfiled)
@@ -185,12 +194,11 @@ impl<T: Timed> CalendarQueue<T> {
                 self.year.push(day, item);
             } else {
                 self.waste.add(Waste::HEAP_PUSH);
-                let heap = if day < first_day {
-                    &mut self.late
+                if day < first_day {
+                    self.late.push(item);
                 } else {
-                    &mut self.far
-                };
-                heap.push(Reverse(item));
+                    self.far.push(Reverse(item));
+                }
             }
         }
     }
@@ -213,15 +221,13 @@ impl<T: Timed> CalendarQueue<T> {
     /// Called when `today` does not end with the least item.
     #[inline(never)]
     fn bring_least_to_front(&mut self) {
-        if self.late.is_empty() {
+        if self.late.least().is_none() {
             self.open_next_day();
         }
-        if self
-            .today
-            .last()
-            .is_none_or(|today| self.late.peek().is_some_and(|late| late.0 < *today))
+        if let Some(late) = self.late.least()
+            && self.today.last().is_none_or(|today| late < today)
         {
-            self.today.extend(self.late.pop().map(|item| item.0));
+            self.late.release(&mut self.today, &mut self.sorter);
         }
     }
 
@@ -233,7 +239,7 @@ impl<T: Timed> CalendarQueue<T> {
         let resized = self.len > 2 * self.fitted_len + 16 || self.len + 16 < self.fitted_len / 4;
         if resized || self.waste.calls_for_refit(self.len) {
             self.refit();
-            if !self.late.is_empty() {
+            if self.late.least().is_some() {
                 return;
             }
         }
@@ -274,9 +280,8 @@ impl<T: Timed> CalendarQueue<T> {
         let mut items = std::mem::take(&mut self.today);
         items.reserve_exact(self.len - items.len());
         items.append(&mut self.unfiled);
-        for heap in [&mut self.late, &mut self.far] {
-            items.extend(std::mem::take(heap).into_iter().map(|item| item.0));
-        }
+        items.extend(std::mem::replace(&mut self.late, Late::new()).into_items());
+        items.extend(std::mem::take(&mut self.far).into_iter().map(|item| item.0));
         for day in 0..self.year.count() {
             self.year.take(day as i64, &mut items);
         }
@@ -297,11 +302,7 @@ impl<T: Timed> CalendarQueue<T> {
         let old = std::mem::replace(&mut self.scale, scale);
         self.turn_to(0);
         (self.len, self.fitted_len, self.per_day) = (items.len(), items.len(), per_day);
-        // Eight times the mean delay: one exponential delay in 3,000 is longer.
-        self.year = Days::new(
-            (8 * items.len() / per_day).max(16).next_power_of_two(),
-            items.len(),
-        );
+        self.year = Days::new(scale.days_in_year(&items, per_day), items.len());
         self.file(items);
         self.waste.refitted(old, scale);
     }

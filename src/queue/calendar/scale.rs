@@ -76,6 +76,25 @@ impl Scale {
         }
     }
 
+    /// The days, a power of two, of a year that spares most of `items` the heap.
+    pub(super) fn days_in_year<T: Timed>(self, items: &[T], per_day: usize) -> usize {
+        // Each day in use takes a chunk, so this many waste a few megabytes at most.
+        const MOST_FOR_TIMERS: usize = 1 << 13;
+        // Eight times the mean delay: one exponential delay in 3,000 is longer.
+        let usual = (8 * items.len() / per_day).max(16).next_power_of_two();
+        // Time-outs lie much further ahead than the events that set the width of a day. New ones
+        // will land a little beyond the last of these, hence the extra quarter.
+        let most = MOST_FOR_TIMERS.min(items.len() / 2) as i64;
+        let days = items.iter().map(|item| self.day(item.time()));
+        let beyond = days.filter(|day| (usual as i64..most).contains(day));
+        let (count, last) = beyond.fold((0, 0), |(count, last), day| (count + 1, day.max(last)));
+        if count > items.len() / 16 {
+            ((last + last / 4) as usize).next_power_of_two().max(usual)
+        } else {
+            usual
+        }
+    }
+
     fn resembles(self, other: Self) -> bool {
         (0.5..=2.0).contains(&(self.days_per_time / other.days_per_time))
     }

@@ -25,21 +25,13 @@ impl Sorter {
     ) {
         assert!(sorted.is_empty());
         let count = items.len();
-        let mut highest = if (4..1 << 28).contains(&count) {
-            self.count_bins(items, position)
-        } else {
+        let highest = if !(4..1 << 28).contains(&count) {
             u32::MAX
+        } else if count > 16 && items.iter().all(|item| item.time() == items[0].time()) {
+            self.count_ties(items)
+        } else {
+            self.count_bins(items, position)
         };
-        if count > 16 && highest as usize == count - 1 {
-            // All in one bin, so probably ties.
-            let (least, most) = items.iter().fold((u64::MAX, 0), |(least, most), item| {
-                (least.min(item.tie_rank()), most.max(item.tie_rank()))
-            });
-            let scale = ((most - least) as f64 + 1.0).recip();
-            highest = self.count_bins(items, |item| {
-                item.tie_rank().wrapping_sub(least) as f64 * scale
-            });
-        }
         if highest == u32::MAX || highest as usize > count / 2 {
             std::mem::swap(items, sorted);
             return sorted.sort_unstable_by(|a, b| b.cmp(a));
@@ -76,6 +68,23 @@ impl Sorter {
                 return sorted.sort_unstable_by(|a, b| b.cmp(a));
             }
         }
+    }
+
+    /// [`count_bins`](Self::count_bins) for items of one time. The halves of their ranks are scaled
+    /// apart, so that two steps or priorities do not crowd all senders into two bins.
+    fn count_ties<T: Timed>(&mut self, items: &[T]) -> u32 {
+        let halves = |item: &T| [(item.tie_rank() >> 32) as u32, item.tie_rank() as u32];
+        let (mut least, mut most) = ([u32::MAX; 2], [0; 2]);
+        for [upper, lower] in items.iter().map(halves) {
+            least = [least[0].min(upper), least[1].min(lower)];
+            most = [most[0].max(upper), most[1].max(lower)];
+        }
+        let scale = [0, 1].map(|half| (f64::from(most[half] - least[half]) + 1.0).recip());
+        self.count_bins(items, |item| {
+            let [upper, lower] = halves(item);
+            let within = f64::from(lower.wrapping_sub(least[1])) * scale[1];
+            (f64::from(upper.wrapping_sub(least[0])) + within) * scale[0]
+        })
     }
 
     /// Fills `places`, leaves the size of each bin in `bins`, and returns the highest rank.

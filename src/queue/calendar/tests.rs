@@ -37,6 +37,11 @@ impl Timed for Item {
         STEPS.set(STEPS.get() + 1);
         self.0
     }
+
+    fn tie_rank(&self) -> u64 {
+        // The two lowest ranks of the upper half stand for two priorities.
+        u64::from(self.1 >> 31) << 32 | u64::from(self.1 & !(1 << 31)) >> 16
+    }
 }
 
 #[test]
@@ -168,6 +173,65 @@ fn drift_is_followed() {
 fn ties_are_not_quadratic() {
     let [small, large] = [1000, 10_000].map(|size| steps_per_hold(size, 0, |_, _| 1.0));
     assert!(large < 1.5 * small, "{small} steps, then {large}");
+}
+
+/// Each round takes the least items and sends as many for the time that comes next, which a look at
+/// the queue has already opened. A heap takes over 15 steps for each.
+#[test]
+fn batches_for_the_present_are_merged() {
+    let times: [fn(&mut Random, f64) -> f64; 2] = [
+        |_, next| next,
+        |random, next| next + 1e-3 * exponential(random),
+    ];
+    for time in times {
+        let mut random = Random::seed_from_u64(1);
+        let mut items: Vec<_> = (0..8000)
+            .map(|id| Item(f64::from(id / 2000), random.random()))
+            .collect();
+        let (mut queue, mut popped) = (CalendarQueue::from(items.clone()), Vec::new());
+        STEPS.set(0);
+        for _ in 0..20 {
+            let next = queue.peek().unwrap().0;
+            let batch =
+                Vec::from_iter((0..2000).map(|_| Item(time(&mut random, next), random.random())));
+            batch.iter().for_each(|&item| queue.push(item));
+            items.extend(batch);
+            popped.push(Vec::from_iter((0..2000).map(|_| queue.pop().unwrap())));
+        }
+        let steps = STEPS.get() as f64 / 40_000.0;
+        assert!(steps < 15.0, "{steps} steps");
+        let mut heap: BinaryHeap<_> = items.drain(..8000).map(Reverse).collect();
+        for (batch, popped) in items.chunks(2000).zip(popped) {
+            heap.extend(batch.iter().copied().map(Reverse));
+            assert!(
+                popped
+                    .into_iter()
+                    .all(|item| heap.pop() == Some(Reverse(item)))
+            );
+        }
+    }
+}
+
+#[test]
+fn time_outs_far_ahead_stay_out_of_the_heap() {
+    let mut random = Random::seed_from_u64(1);
+    let mut queue = CalendarQueue::new();
+    (0..2000).for_each(|_| queue.push(Item(exponential(&mut random), 0)));
+    let mut most_far = 0;
+    for hold in 0..600_000 {
+        if let Item(now, 0) = queue.pop().unwrap() {
+            queue.push(Item(now + exponential(&mut random), 0));
+            if random.random_ratio(1, 20) {
+                queue.push(Item(now + 100.0, 1));
+            }
+        }
+        most_far = if hold < 500_000 {
+            0
+        } else {
+            most_far.max(queue.far.len())
+        };
+    }
+    assert!(queue.len() > 10_000 && most_far == 0, "{most_far}");
 }
 
 #[test]
