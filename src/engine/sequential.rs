@@ -19,7 +19,7 @@ pub(crate) fn run<M: Model>(
     watch: Watch<'_>,
 ) -> Outcome {
     run_each(job, world, watch, |executor, lp, event| {
-        executor.execute_at::<World<M>>(lp, event.to, event.key, &event.payload)
+        executor.execute_at::<World<M>>(lp, event.to, event.key.reread(), &event.payload)
     })
 }
 
@@ -85,23 +85,26 @@ fn stretch<M: Model>(
     let (mut last, mut executed, mut remote_sends) = (Key::MIN, 0, 0);
     let mut left = length;
     while left > 0 {
-        let Some(event) = queue.pop_if(|event| event.key < limit) else {
+        let next = queue.peek_ahead(PREFETCH);
+        let Some((event, soon)) = next.filter(|(event, _)| event.key < limit) else {
             break;
         };
-        if let Some(soon) = queue.upcoming(PREFETCH) {
+        if let Some(soon) = soon {
             Lp::prefetch(lps.as_ptr().wrapping_add(soon.to as usize));
         }
-        if execute(executor, &mut lps[event.to as usize], &event) {
-            (last, executed) = (event.key, executed + 1);
+        let (key, me) = (event.key.reread(), event.to);
+        if execute(executor, &mut lps[me as usize], event) {
+            (last, executed) = (key, executed + 1);
         }
-        while let Some(sent) = executor.next_send() {
-            remote_sends += u64::from(sent.to != event.to);
+        queue.drop_least();
+        while !executor.sends.is_empty() {
+            let sent = executor.take_send();
+            remote_sends += u64::from(sent.to != me);
             queue.push(sent);
         }
         if executor.effects.any {
             let halts = executor.effects.halts();
-            job.ledger
-                .commit(event.key, event.to, &mut executor.effects);
+            job.ledger.commit(key, me, &mut executor.effects);
             if halts {
                 break;
             }

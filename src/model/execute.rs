@@ -232,11 +232,21 @@ impl<'m, M: Model> Executor<'m, M> {
     /// Takes one of the events that were sent.
     #[inline(always)]
     pub(crate) fn next_send(&mut self) -> Option<Event<M::Event>> {
-        let (key, to) = self
-            .sends
-            .last()
-            .map(|last| (last.key.reread(), reread(&last.to)))?;
-        self.sends.pop().map(|event| Event { key, to, ..event })
+        (!self.sends.is_empty()).then(|| self.take_send())
+    }
+
+    /// [`next_send`](Self::next_send) for the hottest loops, when there is one. An enum that is moved
+    /// through an `Option` is copied in overlapping pieces, and reading those stalls.
+    #[inline(always)]
+    pub(crate) fn take_send(&mut self) -> Event<M::Event> {
+        let last = self.sends.last().expect("an event has been sent");
+        let (key, to) = (last.key.reread(), reread(&last.to));
+        // SAFETY: the payload is all that the last event owns, and the vector forgets that at once.
+        unsafe {
+            let payload = std::ptr::read(&last.payload);
+            self.sends.set_len(self.sends.len() - 1);
+            Event { key, to, payload }
+        }
     }
 
     /// Forgets all that the last execution did outside its LP.

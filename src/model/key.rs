@@ -90,7 +90,7 @@ impl Key {
 
     /// A copy that is read word by word: see [`reread`].
     #[inline(always)]
-    pub(super) fn reread(&self) -> Self {
+    pub(crate) fn reread(&self) -> Self {
         Self {
             time: reread(&self.time),
             high: reread(&self.high),

@@ -170,6 +170,22 @@ impl<T: Timed> CalendarQueue<T> {
         self.today.get(self.today.len().wrapping_sub(skipped + 1))
     }
 
+    /// The least item, and [`upcoming`](Self::upcoming). With [`drop_least`](Self::drop_least), this
+    /// is `pop` without a copy. An enum that is moved out through an `Option` is copied in overlapping
+    /// pieces, and reading those stalls.
+    #[inline(always)]
+    pub(crate) fn peek_ahead(&mut self, skipped: usize) -> Option<(&T, Option<&T>)> {
+        self.peek()?;
+        Some((self.today.last()?, self.upcoming(skipped + 1)))
+    }
+
+    /// Drops the item that has just been peeked at.
+    #[inline(always)]
+    pub(crate) fn drop_least(&mut self) {
+        self.len -= 1;
+        self.today.truncate(self.today.len() - 1);
+    }
+
     /// Files all unfiled items, or only the newest.
     #[inline(never)]
     fn file_now(&mut self, all: bool) {
