@@ -43,8 +43,12 @@ fn ticking(brake: &Arc<AtomicBool>, ahead: &'static str) -> Simulation<Script> {
     script.simulation()
 }
 
-/// Ends the run in the burst, and then runs on to the end on `sequential`.
-fn assert_ends_and_runs_on(engine: Engine, config: Config, ahead: &'static str) {
+/// Ends a run in the burst. Returns the simulation, that ending and the one of an unbroken run.
+fn interrupted(
+    engine: Engine,
+    config: Config,
+    ahead: &'static str,
+) -> (Simulation<Script>, Ending<Script>, Ending<Script>) {
     let brake = Arc::new(AtomicBool::new(false));
     let whole = Ending::of(&mut ticking(&brake, ahead), &sequential());
     brake.store(true, SeqCst);
@@ -68,6 +72,12 @@ fn assert_ends_and_runs_on(engine: Engine, config: Config, ahead: &'static str) 
     assert!(first.outputs.iter().all(|output| output.0 <= BURST));
 
     brake.store(false, SeqCst);
+    (sim, first, whole)
+}
+
+/// Ends the run in the burst, and then runs on to the end on `sequential`.
+fn assert_ends_and_runs_on(engine: Engine, config: Config, ahead: &'static str) {
+    let (mut sim, first, whole) = interrupted(engine, config, ahead);
     let nothing = Ending::of(&mut sim, &sequential().until(BURST));
     assert_eq!((nothing.report().committed, nothing.outputs.len()), (0, 0));
     let pieces = first.followed_by(nothing);
@@ -92,6 +102,32 @@ fn a_stop_or_a_fault_that_ran_ahead_waits_for_its_turn() {
         if engine == Engine::Conservative {
             assert_ends_and_runs_on(engine, config.clone(), "stop");
             assert_ends_and_runs_on(engine, config, "fail");
+        }
+    });
+}
+
+#[test]
+fn steps_go_on_from_a_ragged_end_and_nothing_spoils_it() {
+    on_every_engine(&[2], |engine, config| {
+        for ahead in ["nothing", "fail"]
+            .into_iter()
+            .filter(|_| engine == Engine::Conservative)
+        {
+            let (mut sim, first, whole) = interrupted(engine, config.clone(), ahead);
+            let sound = std::mem::replace(sim.model_mut(), Script::new(2).lookahead(0.1));
+            assert!(matches!(sim.step(), Err(Error::Invalid(text)) if text.contains("ragged")));
+            *sim.model_mut() = sound;
+
+            let mut outputs = first.outputs;
+            let ending = loop {
+                let step = match sim.step() {
+                    Ok(Some(step)) => step,
+                    ending => break ending.err(),
+                };
+                outputs.extend(step.earlier_outputs);
+                outputs.extend(step.outputs.iter().map(|&word| (step.time, step.lp, word)));
+            };
+            assert_eq!((ending, outputs), (whole.result.err(), whole.outputs));
         }
     });
 }

@@ -124,6 +124,6 @@ impl<'a, S> SharedLps<'a, S> {
 
     #[inline]
     pub(in crate::engine) fn prefetch(&self, lp: u32) {
-        crate::memory::prefetch(self.0.as_ptr().wrapping_add(lp as usize));
+        Lp::<S>::prefetch(self.0.as_ptr().wrapping_add(lp as usize).cast());
     }
 }
