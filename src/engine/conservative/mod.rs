@@ -2,7 +2,6 @@
 //! moves on with GVT. No state is saved, and no handler runs on a state that does not arise.
 
 use super::partition::{self, Address, Burst, Leg, Protocol, Share};
-use super::sequential::PREFETCH;
 use super::{Failure, Job, Outcome};
 use crate::model::{Key, Model};
 
@@ -26,26 +25,23 @@ impl<M: Model> Protocol<M> for Conservative {
         let (mut executed, mut remote_sends) = (0, 0);
         share.agenda.purge();
         while length < burst.most {
-            let queue = share.agenda.plain();
-            let Some(event) = queue.pop_if(|event| event.key < gate) else {
+            let Some((key, me, counted)) = share.execute_least::<Self>(gate) else {
                 break;
             };
-            if let Some(soon) = queue.upcoming(PREFETCH) {
-                share.lps.prefetch(soon.to);
+            (length, last) = (length + 1, key);
+            if counted {
+                (committed, executed) = (key, executed + 1);
             }
-            (length, last) = (length + 1, event.key);
-            if share.execute::<Self>(&event) {
-                (committed, executed) = (event.key, executed + 1);
-            }
-            while let Some(sent) = share.executor.next_send() {
-                remote_sends += u64::from(sent.to != event.to);
+            while !share.executor.sends.is_empty() {
+                let sent = share.executor.take_send();
+                remote_sends += u64::from(sent.to != me);
                 if share.lps.contains(sent.to) {
                     share.agenda.plain().push(sent);
                 } else {
                     share.send_away(sent);
                 }
             }
-            if share.executor.effects.any && share.hold_final(event.key, event.to) {
+            if share.executor.effects.any && share.hold_final(key, me) {
                 break;
             }
         }

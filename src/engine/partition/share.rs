@@ -7,6 +7,7 @@ use super::owners::{Own, Owners};
 use super::placement::Habits;
 use super::post::Post;
 use crate::engine::runtime::world::SharedLps;
+use crate::engine::sequential::PREFETCH;
 use crate::engine::{Job, Ledger, WorkerStats};
 use crate::model::{Event, Executor, Key, Lp, Model};
 
@@ -79,6 +80,24 @@ impl<'a, 'd, M: Model> Share<'a, 'd, M> {
             self.note_sample(key.time(), me);
         }
         counted
+    }
+
+    /// The same for the least event, if it is before `gate`, where it lies in an agenda that has been
+    /// purged. Returns its key, its LP and whether it counts.
+    #[inline(always)]
+    pub(in crate::engine) fn execute_least<Site>(&mut self, gate: Key) -> Option<(Key, u32, bool)> {
+        let queue = self.agenda.plain();
+        let (event, soon) = queue
+            .peek_ahead(PREFETCH)
+            .filter(|next| next.0.key < gate)?;
+        soon.inspect(|soon| self.lps.prefetch(soon.to));
+        let (key, me, timed) = (event.key.reread(), event.to, self.habits.sampler.begin());
+        let counted = (self.executor).execute_at::<Site>(self.lps.get(me), me, key, &event.payload);
+        queue.drop_least();
+        if timed {
+            self.note_sample(key.time(), me);
+        }
+        Some((key, me, counted))
     }
 
     #[cold]

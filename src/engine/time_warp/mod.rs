@@ -72,7 +72,8 @@ impl<M: Model> TimeWarp<M> {
         if share.executor.effects.any {
             (held, halts) = Self::take_effects(share, key, me, safe);
         }
-        while let Some(sent) = share.executor.next_send() {
+        while !share.executor.sends.is_empty() {
+            let sent = share.executor.take_send();
             share.stats.remote_sends += u64::from(sent.to != me);
             if !safe {
                 self.journal.note_sent(sent.key, sent.to);
