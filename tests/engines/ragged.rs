@@ -118,6 +118,17 @@ fn steps_go_on_from_a_ragged_end_and_nothing_spoils_it() {
             assert!(matches!(sim.step(), Err(Error::Invalid(text)) if text.contains("ragged")));
             *sim.model_mut() = sound;
 
+            assert_eq!((sim.clock(), sim.next_time()), (BURST, Some(BURST)));
+            let too_early = sim.send_at(1, BURST, event("nothing"));
+            assert!(matches!(too_early, Err(Error::Invalid(text)) if text.contains("ragged")));
+
+            // A fault can be copied, and the output of the tick that ran ahead cannot.
+            let in_fork = sim.fork().run(&sequential()).unwrap_err();
+            match &whole.result {
+                Err(fault) => assert_eq!(&in_fork, fault),
+                Ok(_) => assert!(in_fork.to_string().contains("ragged"), "{in_fork}"),
+            }
+
             let mut outputs = first.outputs;
             let ending = loop {
                 let step = match sim.step() {

@@ -80,6 +80,17 @@ impl<E> Split<E> {
         leasts.fold(Key::MAX, Key::min)
     }
 
+    /// Only for a run in one process, whose first worker is number 0.
+    pub(crate) fn push(&mut self, event: Event<E>) {
+        self.agendas[self.owners.of(event.to)].push(event);
+    }
+
+    pub(crate) fn pop(&mut self) -> Option<Event<E>> {
+        let end = self.least().next();
+        let mut agendas = self.agendas.iter_mut();
+        agendas.find_map(|agenda| agenda.pop_before(end))
+    }
+
     pub(crate) fn into_vec(self) -> Vec<Event<E>> {
         let len = self.len();
         let mut parts = self.agendas.into_iter().map(Agenda::into_vec);

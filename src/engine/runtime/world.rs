@@ -33,6 +33,24 @@ impl<M: Model> World<M> {
         self.pending.iter().any(|event| !self.is_cancelled(event))
     }
 
+    /// Drops the cancelled timers at the front, unless that takes a search. Returns the least key that
+    /// is left, or `Key::MAX`.
+    pub(crate) fn skip_cancelled(&mut self) -> Key {
+        loop {
+            let least = self.pending.least();
+            // A timer is for the LP that sent it.
+            let (sender, index) = (least.sender(), least.sender().wrapping_sub(self.first));
+            let skips = least.origin().is_some()
+                && !matches!(self.pending, Pending::Loose(_))
+                && (self.lps.get_mut(index as usize))
+                    .is_some_and(|lp| lp.core.take_cancelled(sender, least));
+            if !skips {
+                return least;
+            }
+            self.pending.pop();
+        }
+    }
+
     /// Removes cancelled timers, which otherwise stay queued until they are due.
     pub(crate) fn purge_cancelled(&mut self) {
         if self.pending.iter().any(|event| self.is_cancelled(event)) {
@@ -80,6 +98,32 @@ impl<E> Pending<E> {
             Self::Split(split) => return split.least(),
         };
         least.map_or(Key::MAX, |event| event.key)
+    }
+
+    /// Adds an event between runs in one process.
+    pub(crate) fn push(&mut self, event: Event<E>) {
+        match self {
+            Self::Loose(events) => events.push(event),
+            Self::Queued(queue) => queue.push(event),
+            Self::Split(split) => split.push(event),
+        }
+    }
+
+    /// Puts loose events in a queue, so that finding the least takes no search.
+    pub(crate) fn order(&mut self) {
+        if let Self::Loose(events) = self {
+            *self = Self::Queued(std::mem::take(events).into());
+        }
+    }
+
+    /// Takes the least event.
+    pub(crate) fn pop(&mut self) -> Option<Event<E>> {
+        self.order();
+        match self {
+            Self::Loose(_) => unreachable!("they have just been queued"),
+            Self::Queued(queue) => queue.pop(),
+            Self::Split(split) => split.pop(),
+        }
     }
 
     pub(crate) fn take(&mut self) -> Vec<Event<E>> {

@@ -238,7 +238,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             standing.cut_short = Some(Err(overflow));
         }
         (standing.next, standing.frontier, standing.live) = (
-            world.pending.least(),
+            world.skip_cancelled(),
             world.frontier,
             world.has_live_events(),
         );

@@ -39,7 +39,10 @@ pub(in crate::simulation) fn read<M: Persist>(
     let model = decode(body.bytes()?, "the model")?;
     let summary: Summary = body.head()?;
     let steering = match header.version {
-        1 => Steering::default(),
+        1 => Steering {
+            clock: summary.frontier.key()?.time(),
+            sent: 0,
+        },
         _ => body.head()?,
     };
     ensure(

@@ -32,10 +32,9 @@ pub(in crate::simulation) struct Summary {
     pub(in crate::simulation) events: u64,
 }
 
-/// All ranks agree on it. A file of version 1 reads as if it had the default.
-#[derive(Default, Serialize, Deserialize)]
+/// All ranks agree on it.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Steering {
-    /// The latest finite `until` that a run has reached, or 0.
     pub(super) clock: f64,
     /// The events that were sent from outside. Their sender is 2^32 - 1.
     pub(super) sent: u64,

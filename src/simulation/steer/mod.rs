@@ -6,7 +6,6 @@ pub use self::step::Step;
 use super::{Error, Simulation, StopReason, init};
 use crate::engine::{Pending, World};
 use crate::model::{Event, Key, LpId, Model, Time, panics};
-use crate::queue::CalendarQueue;
 
 impl<M: Model> Simulation<M> {
     /// How far simulated time is complete. It starts at 0 and never falls.
@@ -14,9 +13,9 @@ impl<M: Model> Simulation<M> {
     /// After a run that reached a finite [`until`](super::Config::until), or ran out of events before
     /// it, this is that `until`. Otherwise it is the time of the last event, as [`now`](Self::now)
     /// always is. So `until(sim.clock() + 5.0)` gets past any gap between events. After a
-    /// [ragged](super::Report::ragged) end, some events before the last one are still to run.
+    /// [ragged](super::Report::ragged) end, it is the time of the earliest event that is still to run.
     pub fn clock(&self) -> Time {
-        self.clock.max(self.now())
+        self.clock
     }
 
     /// The time of the next event that will really run, which a cancelled timer will not. It is
@@ -48,7 +47,8 @@ impl<M: Model> Simulation<M> {
     ///
     /// [`Error::Invalid`] for an unknown LP, or a time that is before the clock or not finite. Nothing
     /// has then been sent, and the simulation is as it was. A simulation that has failed returns
-    /// that error again.
+    /// that error again. After a [ragged](super::Report::ragged) end, a time before [`now`](Self::now)
+    /// is too early as well.
     pub fn send_at(&mut self, to: LpId, time: Time, event: M::Event) -> Result<(), Error> {
         self.failure.clone().map_or(Ok(()), Err)?;
         let priority = panics::contain(|| self.model.priority(&event)).map_err(|message| {
@@ -57,7 +57,7 @@ impl<M: Model> Simulation<M> {
         let key = self.key_from_outside(to, time, priority)?;
         self.sent_from_outside = key.count();
         self.least_pending = self.least_pending.map(|least| least.min(key));
-        queue(&mut self.world.pending).push(Event {
+        self.world.pending.push(Event {
             key,
             to: to as u32,
             payload: event,
@@ -72,6 +72,8 @@ impl<M: Model> Simulation<M> {
             format!("there are only {lp_count} LPs")
         } else if !(time.is_finite() && time >= clock) {
             format!("the time must be finite, and not before the clock, {clock}")
+        } else if time < self.now() {
+            return Err(self.too_ragged("take an event from before its last one"));
         } else if let (Some(step), ..=Key::MAX_COUNT) = (self.world.frontier.step_at(time), count) {
             // Adding zero turns -0 into 0.
             return Ok(Key::new(time + 0.0, step, priority, Key::OUTSIDE, count));
@@ -193,21 +195,16 @@ impl<M: Model> Simulation<M> {
         until: Time,
         next: Key,
     ) {
-        let reached = matches!(ending, Ok(StopReason::Until | StopReason::Exhausted));
-        if reached && until.is_finite() && until > self.clock {
-            self.clock = until;
+        if until.is_finite() && matches!(ending, Ok(StopReason::Until | StopReason::Exhausted)) {
+            // Adding zero turns -0 into 0.
+            self.clock = self.clock.max(until + 0.0);
         }
+        self.note_next(next);
+    }
+
+    /// Notes the least pending key. Only after a ragged end is it before the last event.
+    fn note_next(&mut self, next: Key) {
+        self.clock = self.clock.max(self.now().min(next.time()));
         self.least_pending = Some(next);
     }
-}
-
-/// The pending events as one queue, which they stay until an engine wants them in another form.
-fn queue<E>(pending: &mut Pending<E>) -> &mut CalendarQueue<Event<E>> {
-    if !matches!(pending, Pending::Queued(_)) {
-        *pending = Pending::Queued(pending.take_queue());
-    }
-    let Pending::Queued(queue) = pending else {
-        unreachable!("they have just been queued");
-    };
-    queue
 }

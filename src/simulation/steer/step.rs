@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::queue;
+use crate::engine::Pending;
 use crate::engine::sequential::PREFETCH;
 use crate::model::{Executor, Fault, Key, Lp, LpId, Model, Rules, Time, panics};
 use crate::simulation::population::{Population, sends_on_any_engine};
@@ -66,15 +66,19 @@ impl<M: Model> Simulation<M> {
             population.check(&mut self.world, Engine::Sequential)?;
             self.purge_above = population.purge_above;
         }
-        let next = self.skip_cancelled();
+        self.world.pending.order();
+        let next = self.world.skip_cancelled();
+        self.note_next(next);
         if let Some(fault) = self.lasting.fault.take_if(|fault| fault.key <= next) {
             return Err(self.failure.insert(fault.into()).clone());
         }
-        let (queue, lps) = (queue(&mut self.world.pending), &mut self.world.lps);
-        let Some(event) = queue.pop() else {
+        let (pending, lps) = (&mut self.world.pending, &mut self.world.lps);
+        let Some(event) = pending.pop() else {
             return Ok(None);
         };
-        if let Some(soon) = queue.upcoming(PREFETCH) {
+        if let Pending::Queued(queue) = pending
+            && let Some(soon) = queue.upcoming(PREFETCH)
+        {
             Lp::prefetch(lps.as_ptr().wrapping_add(soon.to as usize));
         }
         if event.key >= self.rules.stopped_by.horizon(self.rules.lookahead) {
@@ -98,14 +102,15 @@ impl<M: Model> Simulation<M> {
             let fault = Fault::new(event.key, event.to, cause);
             return Err(self.failure.insert(fault.into()).clone());
         }
-        sends.into_iter().for_each(|sent| queue.push(sent));
+        sends.into_iter().for_each(|sent| pending.push(sent));
         if effects.stop {
             self.rules.stopped_by = event.key;
         }
         self.least_delay = self.least_delay.min(effects.least_delay);
         self.world.frontier.raise_to(event.key);
         self.committed += 1;
-        self.skip_cancelled();
+        let next = self.world.skip_cancelled();
+        self.note_next(next);
         let from_inits = std::mem::take(&mut self.first_outputs).into_iter();
         let mut earlier_outputs = from_inits.map(|(lp, output)| (0.0, lp, output)).collect();
         self.lasting
@@ -119,23 +124,6 @@ impl<M: Model> Simulation<M> {
             stopped: effects.stop,
             earlier_outputs,
         }))
-    }
-
-    /// Drops the cancelled timers at the front of the queue, so that `next_time` need not search.
-    /// Returns the least key that is left.
-    fn skip_cancelled(&mut self) -> Key {
-        let (queue, lps) = (queue(&mut self.world.pending), &mut self.world.lps);
-        while queue
-            .pop_if(|event| {
-                lps[event.to as usize]
-                    .core
-                    .take_cancelled(event.to, event.key)
-            })
-            .is_some()
-        {}
-        *self
-            .least_pending
-            .insert(queue.peek().map_or(Key::MAX, |event| event.key))
     }
 }
 

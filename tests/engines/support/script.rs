@@ -8,8 +8,8 @@ use xwarp::{Context, LpId, Model, Simulation, Time, Timer};
 use super::mix;
 
 pub type Cx<'a> = Context<'a, Script>;
-type Init = Box<dyn Fn(&mut State, &mut Cx<'_>) + Send + Sync>;
-type Handler = Box<dyn Fn(&mut State, &Event, &mut Cx<'_>) + Send + Sync>;
+type Init = Arc<dyn Fn(&mut State, &mut Cx<'_>) + Send + Sync>;
+type Handler = Arc<dyn Fn(&mut State, &Event, &mut Cx<'_>) + Send + Sync>;
 
 /// The names that a state remembers.
 const REMEMBERED: usize = 32;
@@ -130,7 +130,7 @@ impl fmt::Debug for Spy {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Script {
     lps: usize,
     lookahead: Time,
@@ -153,7 +153,7 @@ impl Script {
 
     /// Adds to the init of every LP.
     pub fn init(mut self, init: impl Fn(&mut State, &mut Cx<'_>) + Send + Sync + 'static) -> Self {
-        self.inits.push(Box::new(init));
+        self.inits.push(Arc::new(init));
         self
     }
 
@@ -172,7 +172,7 @@ impl Script {
         name: &'static str,
         handler: impl Fn(&mut State, &Event, &mut Cx<'_>) + Send + Sync + 'static,
     ) -> Self {
-        self.handlers.push((Some(name), Box::new(handler)));
+        self.handlers.push((Some(name), Arc::new(handler)));
         self
     }
 
@@ -181,7 +181,7 @@ impl Script {
         mut self,
         handler: impl Fn(&mut State, &Event, &mut Cx<'_>) + Send + Sync + 'static,
     ) -> Self {
-        self.handlers.insert(0, (None, Box::new(handler)));
+        self.handlers.insert(0, (None, Arc::new(handler)));
         self
     }
 
