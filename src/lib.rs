@@ -59,7 +59,7 @@
 //! raises the alarm when the sixth is overdue:
 //!
 //! ```
-//! use xwarp::{Config, Context, Model, Simulation, Step, StopReason, Timer};
+//! use xwarp::{Config, Context, Model, Simulation, StopReason, Timer};
 //!
 //! struct Watchdog;
 //!

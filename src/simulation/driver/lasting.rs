@@ -65,7 +65,7 @@ impl<O> Lasting<O> {
             let ledger = Ledger::new(Some(&mut deliver), *least_delay).with(backlog);
             ledger.release(bound);
             *least_delay = ledger.least_delay();
-            self.backlog = ledger.into_backlog().into();
+            self.backlog = ledger.take_backlog().into();
         }
     }
 

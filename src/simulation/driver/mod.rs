@@ -257,7 +257,6 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             standing.stopped_by
         };
         sim.lasting.pilot = self.pilot.or(sim.lasting.pilot.take());
-        let lost_delays = self.ledger.lost_delays();
         let ragged = !standing.is_consistent() || standing.fault.is_some();
         if standing.failure.is_some() || standing.has_reached_fault() {
             sim.failure = ending.clone().err();
@@ -284,7 +283,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             wall,
             least_delay,
             ragged,
-            lost_delays,
+            lost_delays: self.ledger.lost_delays(),
             ..self.report
         })
     }
