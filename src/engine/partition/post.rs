@@ -130,6 +130,8 @@ impl<'a, E> Post<'a, E> {
                 continue;
             };
             jitter::pause();
+            #[cfg(all(test, not(loom)))]
+            super::tests::BATCHES.set(super::tests::BATCHES.get() + 1);
             let Exchange {
                 inboxes,
                 network,
@@ -167,6 +169,8 @@ impl<'a, E> Post<'a, E> {
 
     #[inline]
     pub(super) fn next(&mut self) -> Option<Parcel<E>> {
+        #[cfg(all(test, not(loom)))]
+        super::tests::BATCHES.set(super::tests::BATCHES.get() + self.arrived.len().min(1) as u64);
         self.arrived.pop()
     }
 

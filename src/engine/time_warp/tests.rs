@@ -1,1 +1,177 @@
+//! Schedules that threads would produce only rarely.
 
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::saving::{SHORT_VOLUME, choose};
+use super::*;
+use crate::engine::WorkerStats;
+use crate::engine::partition::tests::with_shares;
+use crate::model::{Context, Time};
+
+struct Log {
+    times: Vec<Time>,
+    /// Whether it is slow to save, so that one checkpoint serves many executions.
+    bulky: bool,
+    copies: Arc<()>,
+}
+
+impl Clone for Log {
+    fn clone(&self) -> Self {
+        if self.bulky {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        Self {
+            times: self.times.clone(),
+            bulky: self.bulky,
+            copies: self.copies.clone(),
+        }
+    }
+}
+
+/// Each LP notes the times of its first 16 events.
+struct Logger(Log);
+
+impl Model for Logger {
+    type State = Log;
+    type Event = ();
+    type Output = ();
+
+    fn lp_count(&self) -> usize {
+        5000
+    }
+
+    fn init(&self, cx: &mut Context<'_, Self>) -> Log {
+        Log {
+            times: Vec::new(),
+            bulky: self.0.bulky && cx.me() == 0,
+            copies: self.0.copies.clone(),
+        }
+    }
+
+    fn handle(&self, log: &mut Log, (): &(), cx: &mut Context<'_, Self>) {
+        if log.times.len() < 16 {
+            log.times.push(cx.now());
+        }
+    }
+}
+
+fn key(time: Time) -> Key {
+    Key::new(time, 0, 0, 0, 1)
+}
+
+struct Stage<'s, 'a> {
+    engine: TimeWarp<Logger>,
+    share: &'s mut Share<'a, 'static, Logger>,
+}
+
+impl Stage<'_, '_> {
+    /// Queues an event, and runs `most`. Those before `horizon` are safe.
+    fn run(&mut self, to: u32, time: Time, most: u32, horizon: Time) {
+        self.share.agenda.push(Event {
+            key: key(time),
+            to,
+            payload: (),
+        });
+        let (gate, horizon) = (Key::MAX, Key::start_of(horizon));
+        self.engine.run(
+            self.share,
+            Burst {
+                most,
+                gate,
+                horizon,
+            },
+        );
+    }
+}
+
+/// Plays `schedule` and ends the leg at `horizon`. Returns the counts, the frontier, the number of
+/// pending events and the log of LP 0.
+fn play(
+    bulky: bool,
+    horizon: Time,
+    schedule: impl FnOnce(&mut Stage),
+) -> (WorkerStats, Key, usize, Vec<Time>) {
+    let model = Logger(Log {
+        times: Vec::new(),
+        bulky,
+        copies: Arc::default(),
+    });
+    let mut ending = None;
+    let mut lps = with_shares(&model, (1, Key::MAX), |job, mut shares| {
+        let (engine, share) = (TimeWarp::new(job.rules.lp_count), &mut shares[0]);
+        let mut stage = Stage { engine, share };
+        schedule(&mut stage);
+        stage.engine.finish(stage.share, Key::start_of(horizon));
+        ending = Some((share.stats, share.frontier, share.agenda.len()));
+    });
+    let (stats, frontier, pending) = ending.unwrap();
+    (stats, frontier, pending, lps.swap_remove(0).state.times)
+}
+
+#[test]
+fn a_rollback_coasts_forward_from_a_shared_checkpoint() {
+    let (stats, frontier, pending, log) = play(true, 4.5, |stage| {
+        (1..=7).for_each(|time| stage.run(0, time.into(), 1, 0.0));
+        stage.run(0, 3.5, 2, 0.0);
+    });
+    assert_eq!(log, [1.0, 2.0, 3.0, 3.5, 4.0]);
+    assert_eq!((stats.rollbacks, stats.rolled_back, pending), (1, 4, 3));
+    assert_eq!((stats.coasted, frontier), (2, key(4.0)));
+}
+
+#[test]
+fn a_safe_event_between_speculative_ones_is_coasted_over_too() {
+    let (stats, _, _, log) = play(true, 4.7, |stage| {
+        (1..=3).for_each(|time| stage.run(0, time.into(), 1, 0.0));
+        stage.run(0, 4.0, 1, 4.1);
+        stage.run(0, 5.0, 1, 4.1);
+        stage.run(0, 4.5, 1, 4.1);
+    });
+    assert_eq!((log, stats.coasted), (vec![1.0, 2.0, 3.0, 4.0, 4.5], 3));
+}
+
+/// LPs 0 and 2049 have the same slot in the index.
+#[test]
+fn lps_that_share_a_slot_are_rolled_back_apart() {
+    let (stats, _, pending, log) = play(false, 100.0, |stage| {
+        (1..=6).for_each(|time| stage.run(time % 2 * 2049, time.into(), 1, 0.0));
+        stage.engine.revoke(
+            stage.share,
+            Event {
+                key: key(4.0),
+                to: 0,
+                payload: (),
+            },
+        );
+        stage.run(0, 7.0, 2, 0.0);
+    });
+    assert_eq!(
+        (log, stats.rolled_back, pending),
+        (vec![2.0, 6.0, 7.0], 2, 0)
+    );
+}
+
+#[test]
+fn a_distant_execution_neither_fills_memory_nor_is_lost() {
+    const EVENTS: u32 = 100_000;
+    let (stats, frontier, pending, log) = play(false, 1e6, |stage| {
+        stage.run(0, 0.5, 1, 0.0);
+        stage.run(0, 1e12, 1, 0.0);
+        for time in (1..EVENTS).map(Time::from) {
+            stage.run(1, time, 1, time - 0.25);
+            assert!(stage.engine.journal.tail() <= LONGEST_TAIL + 1);
+        }
+        assert!(Arc::strong_count(&stage.share.executor.model.0.copies) < EVENTS as usize / 2);
+    });
+    assert_eq!((log, stats.rolled_back, pending), (vec![0.5], 1, 1));
+    assert_eq!(frontier, key((EVENTS - 1).into()));
+}
+
+#[test]
+fn checkpoints_are_shared_where_that_pays_and_memory_allows() {
+    assert_eq!(choose(10e-9, 100e-9, 0.01, 1000), (1, SHORT_VOLUME));
+    assert_eq!(choose(2e-6, 1e-6, 1.0 / 64.0, 1000), (16, 16_000));
+    assert_eq!(choose(2e-6, 1e-6, 4.0, 1000), (1, SHORT_VOLUME));
+    assert_eq!(choose(100e-9, 100e-9, 0.01, 1_000_000).1, SHORT_VOLUME);
+}

@@ -13,7 +13,7 @@ mod tests;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-use self::sampler::Sampler;
+use self::sampler::{SPACING, Sampler};
 use super::owners::Owners;
 use crate::engine::{Outcome, Pulse, Watch, WorkerStats};
 use crate::model::Time;
@@ -24,8 +24,8 @@ const MAIL: f64 = 25e-9;
 const MOVE: f64 = 30e-9;
 /// The seconds that a plan costs for each worker, until one has been timed.
 const FIRST_PRICE: f64 = 1e-3;
-/// With fewer events for each worker, chance hides an imbalance of a fifth.
-const LEAST_EVENTS: u64 = 1024;
+/// With fewer samples for each worker, chance hides an imbalance of a fifth.
+const LEAST_SAMPLES: f64 = 1024.0;
 /// Where nothing can be gained, planning settles at this fraction of what is lost anyway.
 const MOST_PATIENCE: f64 = 64.0;
 /// The shortest time between two looks at the losses.
@@ -82,12 +82,13 @@ impl Account {
     /// The time that has yet to be lost before a plan is due.
     fn credit(&self, pending: usize, restless: bool) -> f64 {
         let credit = self.patience * self.price + pending as f64 * MOVE - self.lost;
+        let events = self.events as f64 / self.workers as f64;
         if self.workers < 2 {
             f64::INFINITY
-        } else if self.events < LEAST_EVENTS * self.workers as u64 {
-            credit.max(self.time / 4.0).max(f64::MIN_POSITIVE)
-        } else if restless {
+        } else if restless && events >= LEAST_SAMPLES {
             0.0
+        } else if events.min((self.time - self.lost) / SPACING) < LEAST_SAMPLES {
+            credit.max(self.time / 4.0).max(f64::MIN_POSITIVE)
         } else {
             credit
         }

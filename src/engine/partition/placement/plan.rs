@@ -80,7 +80,7 @@ pub(super) fn best(samples: Vec<Sample>, now: Time, owners: &Owners) -> Plan {
     let present = duration(later, &owners.by_group(), workers);
     let gains = (candidates.into_iter())
         .map(|table| (1.0 - duration(later, &table, workers) / present, table));
-    let chance = (workers as f32 / later.len() as f32).sqrt();
+    let chance = 1.5 * (workers as f32 / later.len() as f32).sqrt();
     let best = gains.max_by(|a, b| a.0.total_cmp(&b.0));
     let best = best.filter(|&(gain, _)| gain > LEAST_GAIN + chance);
     Plan {

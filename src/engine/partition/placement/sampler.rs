@@ -13,7 +13,7 @@ use crate::model::Time;
 /// Enough to tell a worker's load within about 1%, and the most for a model with many links.
 const CAPACITY: std::ops::RangeInclusive<usize> = 1 << 12..=1 << 17;
 /// Samples lie at least this many seconds of work apart, which is twenty times what one costs.
-const SPACING: f64 = 1.5e-6;
+pub(super) const SPACING: f64 = 1.5e-6;
 /// The mean cost of an event is that of about this many recent samples.
 const MEMORY: f64 = 64.0;
 
