@@ -21,7 +21,7 @@ use std::process::{Command, Output, Stdio};
 use std::sync::{Mutex, PoisonError};
 
 use xwarp::cluster::{Cluster, ClusterSimulation};
-use xwarp::{Config, Error};
+use xwarp::{Config, Engine, Error};
 
 use self::mixer::Mixer;
 
@@ -82,20 +82,31 @@ fn fails_with<T>(result: Result<T, Error>, words: &str) -> Error {
     error
 }
 
+const CREWS: [(Engine, usize); 4] = [
+    (Engine::TimeWarp, 1),
+    (Engine::TimeWarp, 2),
+    (Engine::Conservative, 1),
+    (Engine::Conservative, 2),
+];
+
 fn all_cases(test: &str, ranks: usize, network: &str) {
     launch(test, ranks, network, |scratch| {
         let cluster = Cluster::join().unwrap();
         assert_eq!(cluster.ranks(), ranks);
-        for threads in [1, 2] {
-            let config = Config::new().threads(threads);
-            equivalence::check(&cluster, &config);
-            endings::check(&cluster, &config);
+        for (engine, threads) in CREWS {
+            let config = Config::new().engine(engine).threads(threads);
+            let speculates = engine == Engine::TimeWarp;
+            equivalence::check(&cluster, &config, speculates);
+            endings::check(&cluster, &config, speculates);
             snapshots::check(&cluster, &config, scratch);
-            if ranks > 1 {
+            if ranks > 1 && speculates {
                 straggler::check(&cluster, threads, scratch);
             }
         }
         refusals::check(&cluster);
+        if ranks > 1 {
+            snapshots::ragged_cuts(&cluster, scratch);
+        }
         snapshots::failures(&cluster, scratch);
     });
 }

@@ -36,11 +36,16 @@ fn any_ranks_and_threads_give_the_sequential_result() {
     let model = "phold --workload zero --lps 50 --remote 0.5 --grain 0 --until 10";
     let expected = desk.json(&format!("{model} --engine sequential"));
     for ranks in 1..=4 {
-        for (threads, flags) in [(1, ""), (2, "--engine time-warp --threads 2")] {
+        let conservative = ["--engine conservative", "--no-speculation"][ranks % 2];
+        for (threads, flags, engine) in [
+            (1, "", "time-warp"),
+            (2, "--engine time-warp --threads 2", "time-warp"),
+            (1, conservative, "conservative"),
+        ] {
             let report = mpirun(&desk, ranks, &format!("{model} {flags} --json")).json();
             assert_eq!(result(&report), result(&expected), "{ranks} x {threads}");
             assert_eq!(report["committed"], expected["committed"]);
-            assert_eq!(report["engine"], "time-warp");
+            assert_eq!(report["engine"], engine);
             assert_eq!(report["ranks"], ranks);
             assert_eq!(report["threads"], ranks * threads);
         }

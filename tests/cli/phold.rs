@@ -175,3 +175,38 @@ fn too_many_pending_events_fail_the_run() {
     let ran = Desk::new().xwarp(&format!("{SMALL} --max-pending 10"));
     ran.assert_fails(1, "--max-pending");
 }
+
+#[test]
+fn without_speculation_nothing_is_undone() {
+    let desk = Desk::new();
+    let expected = desk.json(&format!("{SMALL} --engine sequential"));
+    for (flags, engine) in [("", "auto"), ("--engine conservative", "conservative")] {
+        let report = desk.json(&format!("{SMALL} --threads 2 --no-speculation {flags}"));
+        assert_eq!(report["digest"], expected["digest"]);
+        assert_eq!(report["engine"], engine);
+        assert_eq!(sum(&report["workers"], "speculated"), 0);
+    }
+}
+
+#[test]
+fn events_that_cross_between_workers_are_counted() {
+    let desk = Desk::new();
+    let line = |remote| {
+        format!(
+            "phold --lps 2 --lookahead 1 --remote {remote} --until 50 --engine conservative --threads 2"
+        )
+    };
+    let report = desk.json(&line(1));
+    let crossed = report["crossed"].as_u64().unwrap();
+    assert!(
+        crossed > 0 && crossed <= sum(&report["workers"], "remote_sends"),
+        "{report}"
+    );
+    assert_eq!(crossed, sum(&report["workers"], "crossed"));
+    assert!(report["moved_lps"].is_u64() && report["ragged"] == false);
+    let ran = desk.xwarp(&line(0));
+    assert!(
+        ran.fact("crossed")
+            .starts_with("0 events between workers (0.0%); ")
+    );
+}

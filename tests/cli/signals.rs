@@ -67,6 +67,7 @@ fn each_signal_reports_and_saves_a_consistent_cut() {
         (SIGINT, "htm"),
         (SIGINT, "time-warp"),
         (SIGTERM, "auto"),
+        (SIGTERM, "conservative"),
         (SIGUSR1, "sequential"),
     ] {
         let desk = Desk::new();

@@ -9,13 +9,14 @@ use tempfile::TempDir;
 
 pub const XWARP: &str = env!("CARGO_BIN_EXE_xwarp");
 
-pub const ENGINES: [&str; 6] = [
+pub const ENGINES: [&str; 7] = [
     "sequential",
     "htm",
     "undo",
     "share-everything",
     "time-warp",
     "auto",
+    "conservative",
 ];
 
 /// An empty working directory.

@@ -57,6 +57,8 @@ fn flags_that_clash_are_refused_with_the_reason() {
         ("phold --resume x --lps 2048", "restores its parameters"),
         ("tcar --resume x --preset thesis", "restores its parameters"),
         ("tcar --width 600 --height 600 --svg x", "--svg has a limit"),
+        ("phold --no-speculation --engine undo", "speculates"),
+        ("phold --no-speculation --require-rtm", "speculates"),
         ("phold --analyze --check", "spoil its times"),
         ("phold --analyze --save x --save-every 1", "in one piece"),
         ("bench --json --csv", "the same place"),

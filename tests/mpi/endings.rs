@@ -11,14 +11,14 @@ use crate::mixer::{Deed, Mixer, TRAP, Trap};
 
 const LPS: usize = 12;
 
-pub fn check(cluster: &Cluster, config: &Config) {
+pub fn check(cluster: &Cluster, config: &Config, speculates: bool) {
     stops(cluster, config);
     faults(cluster, config);
     interrupts(cluster, config);
     overflow(cluster, config);
     panics_in_callbacks(cluster, config);
     if cluster.ranks() > 1 {
-        traps(cluster, config);
+        traps(cluster, config, speculates);
     }
 }
 
@@ -171,7 +171,7 @@ fn panics_in_callbacks(cluster: &Cluster, config: &Config) {
     sim.run(&config.clone().until(1.0)).unwrap();
 }
 
-fn traps(cluster: &Cluster, config: &Config) {
+fn traps(cluster: &Cluster, config: &Config, speculates: bool) {
     let set = |trap, rank| *TRAP.lock().unwrap() = Some(trap).filter(|_| cluster.rank() == rank);
     let clear = || *TRAP.lock().unwrap() = None;
     let new = || ClusterSimulation::new(cluster, Mixer::new(LPS), 9);
@@ -187,7 +187,8 @@ fn traps(cluster: &Cluster, config: &Config) {
         ),
         (Trap::Reject, "did not survive serialisation"),
     ];
-    for (trap, words) in cases {
+    // Only speculation clones a state.
+    for (trap, words) in cases.into_iter().skip(usize::from(!speculates)) {
         for rank in [0, cluster.ranks() - 1] {
             let mut sim = new().unwrap();
             set(trap, rank);

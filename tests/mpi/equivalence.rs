@@ -58,7 +58,10 @@ impl<'c> Pair<'c> {
         assert_eq!(outputs.len(), expected_outputs.len(), "{case}");
         assert!(outputs == expected_outputs, "{case}");
         let report = result?;
-        assert_eq!(report.engine, Engine::TimeWarp);
+        match report.engine {
+            Engine::Conservative => assert_eq!(report.rolled_back, 0),
+            engine => assert_eq!(engine, Engine::TimeWarp),
+        }
         assert_eq!(report.executed, report.committed + report.rolled_back);
         assert_eq!(report.workers.len(), report.threads);
         self.assert_same_states();
@@ -82,13 +85,15 @@ impl<'c> Pair<'c> {
     }
 }
 
-pub fn check(cluster: &Cluster, config: &Config) {
+pub fn check(cluster: &Cluster, config: &Config, speculates: bool) {
     shapes_of_model(cluster, config);
     timers_and_irreversible_events(cluster, config);
     little_or_nothing_to_do(cluster, config);
     bulky_events_and_outputs(cluster, config);
     lost_delays(cluster, config);
-    phold(cluster, config);
+    phold(cluster, config, 0.1);
+    // Without lookahead or speculation, each event would take a round of GVT.
+    phold(cluster, config, if speculates { 0.0 } else { 0.01 });
 }
 
 fn shapes_of_model(cluster: &Cluster, config: &Config) {
@@ -175,18 +180,16 @@ fn lost_delays(cluster: &Cluster, config: &Config) {
 }
 
 /// Long enough for full windows and batches, and without outputs.
-fn phold(cluster: &Cluster, config: &Config) {
-    for lookahead in [0.0, 0.1] {
-        let mut params = PholdParams::default();
-        (params.lps, params.population, params.remote) = (1024, 8, 0.25);
-        (params.lookahead, params.grain) = (lookahead, Default::default());
-        let (model, config) = (Phold::new(params).unwrap(), config.clone().until(8.0));
-        let mut spread = ClusterSimulation::new(cluster, model.clone(), 3).unwrap();
-        let report = spread.run(&config).unwrap();
-        let mut whole = Simulation::new(model, 3).unwrap();
-        let expected = whole.run(&config.engine(Engine::Sequential)).unwrap();
-        assert_eq!(report.committed, expected.committed);
-        assert!(spread.states().eq(spread.lps().map(|lp| whole.state(lp))));
-        assert!(report.workers.iter().all(|worker| worker.executed > 0));
-    }
+fn phold(cluster: &Cluster, config: &Config, lookahead: f64) {
+    let mut params = PholdParams::default();
+    (params.lps, params.population, params.remote) = (1024, 8, 0.25);
+    (params.lookahead, params.grain) = (lookahead, Default::default());
+    let (model, config) = (Phold::new(params).unwrap(), config.clone().until(8.0));
+    let mut spread = ClusterSimulation::new(cluster, model.clone(), 3).unwrap();
+    let report = spread.run(&config).unwrap();
+    let mut whole = Simulation::new(model, 3).unwrap();
+    let expected = whole.run(&config.engine(Engine::Sequential)).unwrap();
+    assert_eq!(report.committed, expected.committed);
+    assert!(spread.states().eq(spread.lps().map(|lp| whole.state(lp))));
+    assert!(report.workers.iter().all(|worker| worker.executed > 0));
 }

@@ -1,6 +1,6 @@
 //! A model that uses every feature, and whose states depend on the order of all their events.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -13,7 +13,11 @@ pub enum Deed {
     Panic,
     SendNowhere,
     SendTooSoon,
+    /// Runs many alarms with no delay, which are slow while [`DAWDLE`] is set.
+    Stall,
 }
+
+pub static DAWDLE: AtomicBool = AtomicBool::new(false);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Mixer {
@@ -99,6 +103,7 @@ impl Mixer {
         match deed {
             Deed::Stop => cx.stop(),
             Deed::Panic => panic!("LP {me} gives up with {}", state.hash),
+            Deed::Stall => (0..20_000).for_each(|_| _ = cx.schedule(0.0, Event::Alarm)),
             Deed::SendNowhere => cx.send(self.lps, 9.0, Event::Alarm),
             Deed::SendTooSoon => cx.send((me + 1) % self.lps, self.lookahead / 2.0, Event::Alarm),
         }
@@ -146,6 +151,9 @@ impl Model for Mixer {
         };
         mix(cx.now().to_bits());
         let Event::Token { hops, cargo } = event else {
+            if DAWDLE.load(Relaxed) {
+                std::thread::sleep(std::time::Duration::from_millis(1));
+            }
             return state.alarms += 1;
         };
         mix(cargo.0);

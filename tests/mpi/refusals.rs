@@ -22,9 +22,14 @@ pub fn check(cluster: &Cluster) {
     refuse(good().until(f64::NAN), "until (--until) must be");
     refuse(good().require_rtm(true), "RTM cannot be required");
     for engine in [Engine::Sequential, Engine::Undo, Engine::ShareEverything] {
-        refuse(good().engine(engine), "use time-warp");
+        refuse(good().engine(engine), "use conservative or time-warp");
     }
+    refuse(
+        good().engine(Engine::TimeWarp).speculation(false),
+        "speculates",
+    );
     if cluster.ranks() > 1 {
+        refuse(good().engine(Engine::Conservative), "disagree on engine");
         refuse(good().threads(2), "disagree on threads");
         refuse(good().until(3.0), "disagree on until");
 
@@ -52,12 +57,15 @@ pub fn check(cluster: &Cluster) {
         refuse(8, -1.0, 1, "the lookahead must be 0 or more");
     }
 
-    for (until, engine) in [
-        (1.0, Engine::Htm),
-        (2.0, Engine::Auto),
-        (3.0, Engine::TimeWarp),
-    ] {
-        let report = pair.run(&good().until(until).engine(engine)).unwrap();
-        assert_eq!(report.threads, cluster.ranks());
+    for (until, (config, engine)) in (1..).zip([
+        (good(), Engine::TimeWarp),
+        (good().engine(Engine::Htm), Engine::TimeWarp),
+        (good().engine(Engine::Auto), Engine::TimeWarp),
+        (good().engine(Engine::TimeWarp), Engine::TimeWarp),
+        (good().engine(Engine::Conservative), Engine::Conservative),
+        (good().speculation(false), Engine::Conservative),
+    ]) {
+        let report = pair.run(&config.until(f64::from(until))).unwrap();
+        assert_eq!((report.engine, report.threads), (engine, cluster.ranks()));
     }
 }

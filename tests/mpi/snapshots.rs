@@ -3,6 +3,7 @@
 use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use xwarp::cluster::{Cluster, ClusterSimulation};
@@ -11,7 +12,7 @@ use xwarp::{Config, Engine, Error, Simulation, SnapshotProblem, StopReason};
 
 use crate::equivalence::Pair;
 use crate::fails_with;
-use crate::mixer::{Deed, Mixer, TRAP, Trap};
+use crate::mixer::{DAWDLE, Deed, Mixer, TRAP, Trap};
 
 /// Where the ranks save together, and where this one saves by itself. Only rank 0's first path is
 /// in a folder that exists, as if the ranks had no disk in common.
@@ -76,6 +77,37 @@ pub fn check(cluster: &Cluster, config: &Config, scratch: &Path) {
     assert_eq!(report.stop_reason, StopReason::WallLimit);
     let loaded = ClusterSimulation::<Mixer>::load(cluster, &spread).unwrap();
     assert!(loaded.states().eq(pair.spread.states()));
+}
+
+/// The last LP stalls, and the other ranks run ahead of it.
+pub fn ragged_cuts(cluster: &Cluster, scratch: &Path) {
+    let [spread, _] = paths(cluster, scratch);
+    for engine in [Engine::TimeWarp, Engine::Conservative] {
+        let model = Mixer {
+            lookahead: 1.0,
+            deeds: vec![(11, 5.0, Deed::Stall)],
+            ..Mixer::new(12)
+        };
+        let mut pair = Pair::new(cluster, model, 2);
+        let config = Config::new().engine(engine).until(12.0);
+        let brief = config.clone().wall_limit(Duration::from_millis(200));
+        DAWDLE.store(true, Relaxed);
+        // On a busy machine it takes more than one run to get there.
+        loop {
+            let report = pair.spread.run(&brief).unwrap();
+            assert_eq!(report.stop_reason, StopReason::WallLimit);
+            if report.ragged {
+                break;
+            }
+        }
+        DAWDLE.store(false, Relaxed);
+
+        pair.spread.save(&spread).unwrap();
+        pair.spread = ClusterSimulation::load(cluster, &spread).unwrap();
+        pair.spread.run(&config).unwrap();
+        pair.whole.run(&config.engine(Engine::Sequential)).unwrap();
+        pair.assert_same_states();
+    }
 }
 
 /// Whichever rank has the problem, all get it, and the file and the simulation are unharmed.

@@ -59,6 +59,9 @@ pub(crate) trait Network<E>: Sync {
     /// the run has failed on some rank.
     fn poll(&self, blank: &mut Batch<E>, deliver: Handover<'_, E>) -> bool;
 
+    /// Whether data is under way that moves only while this rank polls. No worker sleeps then.
+    fn is_moving_data(&self) -> bool;
+
     /// Called on every rank when its workers have ended. Hands over all batches still under way.
     fn finish(&self, failed: bool, deliver: Handover<'_, E>);
 }

@@ -158,6 +158,10 @@ impl<'a, E> Post<'a, E> {
         })
     }
 
+    pub(super) fn is_moving_data(&self) -> bool {
+        self.exchange.network.is_some_and(Network::is_moving_data)
+    }
+
     /// Takes what is in the inbox now, for `next` to yield. Returns whether there was anything.
     #[inline]
     pub(super) fn collect(&mut self) -> bool {

@@ -90,6 +90,9 @@ impl<'a, 'd, 'p, M: Model> Worker<'a, 'd, 'p, M> {
                 return self.share;
             }
             if !self.take_turn() {
+                if self.share.post.is_moving_data() {
+                    self.waiter.stir();
+                }
                 self.waiter.wait();
             }
         }

@@ -15,6 +15,9 @@ use crate::engine::Waiter;
 /// A message travels in pieces of this size and ends with a shorter one, which may be empty. A
 /// receive can thus be posted before the length is known, and no count outgrows a C `int`.
 const PIECE: usize = 1 << 20;
+/// Open MPI's fragment over shared memory. A longer message needs the attention of both ends for
+/// a while, so on the stream an empty piece announces it.
+const SHORT: usize = 32 << 10;
 /// Sent buffers that are kept for the next messages.
 const SPARES: usize = 32;
 
@@ -65,6 +68,8 @@ pub(super) struct Link {
     landing: Vec<u8>,
     /// For each rank, the pieces so far of a long message on the stream.
     partial: Vec<Vec<u8>>,
+    /// The messages above `SHORT` that are on their way from here, or have been announced.
+    long_messages: usize,
 }
 
 // SAFETY: MPI handles belong to the process. `new` requires a threading level at which any thread
@@ -86,6 +91,7 @@ impl Link {
             receiving: None,
             landing: vec![0; PIECE],
             partial: vec![Vec::new(); communicator.size() as usize],
+            long_messages: 0,
             communicator,
         }
     }
@@ -99,6 +105,12 @@ impl Link {
     pub(super) fn send(&mut self, rank: usize, lane: Lane, message: &mut Vec<u8>) {
         self.reap();
         let message = std::mem::replace(message, self.spares.pop().unwrap_or_default());
+        self.long_messages += usize::from(message.len() > SHORT);
+        if message.len() > SHORT && matches!(lane, Lane::Stream) {
+            // SAFETY: there is no byte to keep.
+            let request = unsafe { self.start_send(rank, lane, &[]) };
+            self.sending.push_back((request, Vec::new()));
+        }
         let last = message.len() - message.len() % PIECE;
         for piece in message[..last].chunks(PIECE) {
             // SAFETY: `sending` is emptied in order, so it keeps the message for longer than this.
@@ -134,10 +146,9 @@ impl Link {
             if test(request).is_none() {
                 return false;
             }
-            if let Some((_, mut buffer)) = self.sending.pop_front()
-                && self.spares.len() < SPARES
-                && (1..PIECE).contains(&buffer.capacity())
-            {
+            let (_, mut buffer) = self.sending.pop_front().expect("it has a front");
+            self.long_messages -= usize::from(buffer.len() > SHORT);
+            if self.spares.len() < SPARES && (1..PIECE).contains(&buffer.capacity()) {
                 buffer.clear();
                 self.spares.push(buffer);
             }
@@ -150,7 +161,15 @@ impl Link {
         Wait::ForData.until(|| self.reap().then_some(()));
     }
 
-    /// Passes each message that has come on the stream to `read`.
+    /// Whether a long message is under way, which moves only while MPI is being called.
+    pub(super) fn is_moving_data(&mut self) -> bool {
+        if self.long_messages > 0 {
+            self.reap();
+        }
+        self.long_messages > 0
+    }
+
+    /// Passes each message that has come on the stream to `read`. None is empty.
     pub(super) fn poll(&mut self, mut read: impl FnMut(&[u8])) {
         loop {
             // SAFETY: `landing` has `PIECE` bytes, and is not read, written or freed until the
@@ -169,11 +188,15 @@ impl Link {
             self.receiving = None;
             let piece = &self.landing[..length(&status)];
             let partial = &mut self.partial[status.MPI_SOURCE as usize];
-            if partial.is_empty() && piece.len() < PIECE {
+            if partial.is_empty() && piece.is_empty() {
+                self.long_messages += 1;
+            } else if partial.is_empty() && piece.len() < PIECE {
+                self.long_messages -= usize::from(piece.len() > SHORT);
                 read(piece);
             } else {
                 partial.extend_from_slice(piece);
                 if piece.len() < PIECE {
+                    self.long_messages -= 1;
                     read(&std::mem::take(partial));
                 }
             }

@@ -1,4 +1,4 @@
-//! One simulation across the ranks of an MPI job, on the `time-warp` engine.
+//! One simulation across the ranks of an MPI job, on `time-warp` or `conservative`.
 //!
 //! Every rank runs the same program and makes the same calls in the same order. Each builds and
 //! holds only its own block of the LPs. States, outputs and faults are those of a

@@ -38,6 +38,8 @@ pub(super) struct Transport<'a> {
     /// Whether the run has failed, here or on another rank. Batches are then dropped unread. It is
     /// set before a later batch can pass the link's lock, so no worker sees a series with a gap.
     failed: AtomicBool,
+    /// Whether the last poll found a long message under way.
+    moving_data: AtomicBool,
     /// Why a batch could not be encoded or decoded here.
     error: OnceLock<Error>,
 }
@@ -49,6 +51,7 @@ impl<'a> Transport<'a> {
             outlet,
             farewells: AtomicUsize::new(0),
             failed: AtomicBool::new(false),
+            moving_data: AtomicBool::new(false),
             error: OnceLock::new(),
         }
     }
@@ -104,8 +107,13 @@ impl<E: Serialize + DeserializeOwned> Network<E> for Transport<'_> {
         // Whoever has the lock is polling, or will be soon, and does so for all workers.
         if let Ok(mut link) = self.group.link.try_lock() {
             self.receive(&mut link, blank, deliver);
+            self.moving_data.store(link.is_moving_data(), Relaxed);
         }
         !self.failed.load(Relaxed)
+    }
+
+    fn is_moving_data(&self) -> bool {
+        self.moving_data.load(Relaxed)
     }
 
     fn finish(&self, failed: bool, deliver: Handover<'_, E>) {

@@ -20,11 +20,14 @@ pub fn render(summary: &Summary) -> Value {
         "until": summary.until,
         "checked": summary.checked,
         "stop_reason": report.stop_reason.to_string(),
+        "ragged": report.ragged,
         "end_time": report.end_time,
         "committed": report.committed,
         "executed": report.executed,
         "rolled_back": report.rolled_back,
         "coasted": report.coasted,
+        "crossed": report.crossed,
+        "moved_lps": report.moved_lps,
         "wall_seconds": report.wall.as_secs_f64(),
         "events_per_second": speed(report.events_per_second()),
         "rtm_emulated": xwarp::rtm::is_emulated(),
@@ -81,6 +84,7 @@ fn worker(stats: &WorkerStats) -> Value {
         "coasted": stats.coasted,
         "annihilated": stats.annihilated,
         "remote_sends": stats.remote_sends,
+        "crossed": stats.crossed,
         "waiting_seconds": stats.waiting.as_secs_f64(),
     })
 }

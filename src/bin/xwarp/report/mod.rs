@@ -46,11 +46,12 @@ impl Summary {
 }
 
 /// Roughly what an engine spends on an event beyond its handler. A shared queue moves cache lines
-/// between cores for every event; `time-warp` does so only for those that change workers.
+/// between cores for every event; an engine whose workers own their LPs does so only for those that
+/// change workers.
 fn least_useful_grain(engine: Engine) -> Duration {
     match engine {
         Engine::Sequential | Engine::Auto => Duration::ZERO,
-        Engine::TimeWarp => Duration::from_nanos(200),
+        Engine::TimeWarp | Engine::Conservative => Duration::from_nanos(200),
         _ => Duration::from_micros(1),
     }
 }

@@ -17,6 +17,7 @@ pub fn render(summary: &Summary) -> String {
     let mut lines = course(summary);
     lines.extend(summary.findings.facts.clone());
     lines.extend(work(report));
+    lines.extend(traffic(report));
     lines.extend(report.htm.into_iter().flat_map(transactions));
     if let Some(delay) = report.least_delay {
         let delay = units::number(delay, 6);
@@ -65,6 +66,12 @@ fn course(summary: &Summary) -> Facts {
         ("stop reason", stop),
         ("end time", units::time(report.end_time)),
     ]);
+    if report.ragged {
+        lines.push((
+            "cut",
+            "ragged: some LPs have not reached the end time".into(),
+        ));
+    }
     lines
 }
 
@@ -93,6 +100,20 @@ fn work(report: &Report) -> Facts {
         ("wall time", duration(report.wall)),
         ("rate", rate),
     ]
+}
+
+/// What passed between workers, if they had LPs of their own.
+fn traffic(report: &Report) -> Option<(&'static str, String)> {
+    let mut engines = report.phases.iter().map(|phase| phase.engine);
+    let owned = engines.any(|engine| matches!(engine, Engine::Conservative | Engine::TimeWarp));
+    let share = report.crossed as f64 / report.executed.max(1) as f64;
+    let text = format!(
+        "{} events between workers ({}); {} moved",
+        count(report.crossed),
+        percent(share),
+        units::counted(report.moved_lps as usize, "LP")
+    );
+    (owned && report.workers.len() > 1).then_some(("crossed", text))
 }
 
 fn transactions(htm: HtmStats) -> Facts {

@@ -33,6 +33,9 @@ pub struct Args {
     /// Fail if more events than this are pending [default: 20 million]
     #[arg(long, value_name = "N")]
     max_pending: Option<usize>,
+    /// Never run an event that may have to be undone; without --engine, auto then chooses
+    #[arg(long)]
+    no_speculation: bool,
     /// Pin each worker to a CPU
     #[arg(long)]
     pin: bool,
@@ -60,7 +63,7 @@ pub struct Args {
     /// Go on from a snapshot, with its parameters and seed
     #[arg(long, value_name = "FILE")]
     pub resume: Option<PathBuf>,
-    /// Run time-warp across the ranks that mpirun starts (needs a build with --features mpi)
+    /// Run time-warp or conservative across the ranks that mpirun starts (needs a build with --features mpi)
     #[arg(long)]
     pub mpi: bool,
     /// Print the report as one JSON object
@@ -72,12 +75,14 @@ impl Args {
     /// Refuses flags that cannot go together, given whether any sets a parameter of the model.
     pub fn validate(&self, has_model_flags: bool) -> Result {
         let resume = self.resume.is_some();
-        let other_engine = self.engine.is_some_and(|engine| engine != Engine::TimeWarp);
+        let other_engine = self
+            .engine
+            .is_some_and(|engine| !matches!(engine, Engine::TimeWarp | Engine::Conservative));
         let clashes = [
             (
                 self.mpi && (other_engine || self.require_rtm),
-                "only time-warp runs across ranks, because the other engines share memory; \
-                 with --mpi, use --engine time-warp and no --require-rtm",
+                "only time-warp and conservative run across ranks, because the other engines share \
+                 memory; with --mpi, use --engine time-warp or conservative, and no --require-rtm",
             ),
             (
                 self.save_every.is_some() && self.save.is_none(),
@@ -115,6 +120,13 @@ impl Args {
         }
     }
 
+    fn engine(&self) -> Engine {
+        match self.engine {
+            None if self.no_speculation && !self.require_rtm => Engine::Auto,
+            engine => engine.unwrap_or_default(),
+        }
+    }
+
     /// Whether the run is sequential, whatever the engine.
     fn is_serial(&self) -> bool {
         self.check || self.analyze
@@ -122,10 +134,10 @@ impl Args {
 
     /// Whether there are flags for `htm` and another engine, which would ignore them in silence.
     pub fn has_idle_htm_flags(&self) -> bool {
-        match self.engine.unwrap_or_default() {
+        match self.engine() {
             _ if self.is_serial() => self.require_rtm || self.no_throttle,
             Engine::Htm => false,
-            Engine::Auto => self.require_rtm,
+            Engine::Auto if !self.no_speculation => self.require_rtm,
             _ => self.require_rtm || self.no_throttle,
         }
     }
@@ -142,8 +154,9 @@ impl Args {
 
     pub fn config(&self, until: Time) -> Config {
         let mut config = Config::new()
-            .engine(self.engine.unwrap_or_default())
+            .engine(self.engine())
             .until(until)
+            .speculation(!self.no_speculation)
             .pin(self.pin)
             .require_rtm(self.require_rtm)
             .throttle(!self.no_throttle);
