@@ -64,6 +64,7 @@ impl<'c> Pair<'c> {
         }
         assert_eq!(report.executed, report.committed + report.rolled_back);
         assert_eq!(report.workers.len(), report.threads);
+        assert_eq!(self.spread.clock(), self.whole.clock());
         self.assert_same_states();
         Ok(report)
     }

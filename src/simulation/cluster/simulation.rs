@@ -197,6 +197,11 @@ impl<M: Model> ClusterSimulation<'_, M> {
         self.share.now()
     }
 
+    /// How far simulated time is complete, as for [`Simulation::clock`].
+    pub fn clock(&self) -> Time {
+        self.share.clock()
+    }
+
     /// The events committed on all ranks in all runs so far.
     pub fn committed(&self) -> u64 {
         self.committed

@@ -34,6 +34,7 @@ pub fn render(summary: &Summary) -> Value {
         "efficiency": report.efficiency(),
         "transaction_share": report.transaction_share(),
         "least_delay": report.least_delay,
+        "lost_delays": report.lost_delays,
         "digest": units::digest(summary.digest),
         "htm": report.htm.map(htm),
         "workers": Value::from_iter(report.workers.iter().map(worker)),

@@ -23,6 +23,10 @@ pub fn render(summary: &Summary) -> String {
         let delay = units::number(delay, 6);
         lines.push(("least delay", format!("{delay} from one LP to another")));
     }
+    if report.lost_delays > 0 {
+        let sends = units::counted(report.lost_delays as usize, "send");
+        lines.push(("lost delays", format!("{sends} whose delay was too small to change so late a time")));
+    }
     if summary.checked {
         lines.push(("check", "passed: each event behaved the same twice".into()));
     }
