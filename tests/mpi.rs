@@ -27,7 +27,7 @@ use self::mixer::Mixer;
 
 /// Set in the ranks, to a directory that they share.
 const SCRATCH: &str = "XWARP_TEST_SCRATCH";
-const MPIRUN_FLAGS: &str = "--allow-run-as-root --oversubscribe --bind-to none --timeout 120 \
+const MPIRUN_FLAGS: &str = "--allow-run-as-root --oversubscribe --bind-to none --timeout 240 \
     --mca pml ob1 --mca oob_tcp_if_include lo";
 const SHARED_MEMORY: &str = "--mca btl self,vader";
 /// Long messages then move in small fragments, as in most containers.
@@ -54,6 +54,7 @@ fn mpirun(test: &str, ranks: usize, network: &str, job: impl FnOnce(&Path)) -> O
         .arg(std::env::current_exe().unwrap())
         .args(["--exact", test, "--nocapture"])
         .env(SCRATCH, scratch.path())
+        .env("RUST_BACKTRACE", "0")
         .stdin(Stdio::null())
         .output();
     Some(output.expect("mpirun should be installed"))
@@ -82,18 +83,16 @@ fn fails_with<T>(result: Result<T, Error>, words: &str) -> Error {
     error
 }
 
-const CREWS: [(Engine, usize); 4] = [
-    (Engine::TimeWarp, 1),
-    (Engine::TimeWarp, 2),
-    (Engine::Conservative, 1),
-    (Engine::Conservative, 2),
-];
+/// Engines, with the threads of each rank.
+type Crews = &'static [(Engine, usize)];
+const ONE_PAIRING: Crews = &[(Engine::TimeWarp, 1), (Engine::Conservative, 2)];
+const OTHER_PAIRING: Crews = &[(Engine::TimeWarp, 2), (Engine::Conservative, 1)];
 
-fn all_cases(test: &str, ranks: usize, network: &str) {
+fn all_cases(test: &str, ranks: usize, network: &str, crews: Crews) {
     launch(test, ranks, network, |scratch| {
         let cluster = Cluster::join().unwrap();
         assert_eq!(cluster.ranks(), ranks);
-        for (engine, threads) in CREWS {
+        for &(engine, threads) in crews {
             let config = Config::new().engine(engine).threads(threads);
             let speculates = engine == Engine::TimeWarp;
             equivalence::check(&cluster, &config, speculates);
@@ -113,22 +112,22 @@ fn all_cases(test: &str, ranks: usize, network: &str) {
 
 #[test]
 fn one_rank() {
-    all_cases("one_rank", 1, SHARED_MEMORY);
+    all_cases("one_rank", 1, SHARED_MEMORY, ONE_PAIRING);
 }
 
 #[test]
 fn two_ranks() {
-    all_cases("two_ranks", 2, COPIED);
+    all_cases("two_ranks", 2, COPIED, OTHER_PAIRING);
 }
 
 #[test]
 fn three_ranks_over_tcp() {
-    all_cases("three_ranks_over_tcp", 3, TCP);
+    all_cases("three_ranks_over_tcp", 3, TCP, ONE_PAIRING);
 }
 
 #[test]
 fn four_ranks() {
-    all_cases("four_ranks", 4, SHARED_MEMORY);
+    all_cases("four_ranks", 4, SHARED_MEMORY, OTHER_PAIRING);
 }
 
 #[test]

@@ -62,3 +62,23 @@ fn a_resumed_run_ends_whether_or_not_the_terrain_is_covered() {
     );
     assert!(desk.json("tcar --resume s --wall-limit 0")["until"].is_f64());
 }
+
+#[test]
+fn delays_that_are_lost_to_rounding_are_mentioned() {
+    let (desk, line) = (
+        Desk::new(),
+        "tcar --width 2 --height 1 --robots 1 --grain 0",
+    );
+    assert!(!desk.xwarp(line).stdout.contains("lost delays"));
+    assert_eq!(desk.json(line)["lost_delays"], 0);
+
+    // On its second cell, the robot tells the first of its trail and the row of its coverage. The
+    // row then tells cell 0.
+    let line = format!("{line} --least-stay 1e-30");
+    assert_eq!(desk.json(&line)["lost_delays"], 3);
+    assert!(
+        desk.xwarp(&line)
+            .fact("lost delays")
+            .starts_with("3 sends ")
+    );
+}

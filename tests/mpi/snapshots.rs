@@ -104,6 +104,11 @@ pub fn ragged_cuts(cluster: &Cluster, scratch: &Path) {
 
         pair.spread.save(&spread).unwrap();
         pair.spread = ClusterSimulation::load(cluster, &spread).unwrap();
+        if cluster.rank() == 0 {
+            let mut alone = Simulation::<Mixer>::load(&spread).unwrap();
+            alone.model_mut().lookahead = 0.0;
+            fails_with(alone.save(&spread), "further apart than the lookahead");
+        }
         pair.spread.run(&config).unwrap();
         pair.whole.run(&config.engine(Engine::Sequential)).unwrap();
         pair.assert_same_states();

@@ -39,7 +39,7 @@ impl<M: Model<State: PartialEq, Event: PartialEq, Output: PartialEq>> Simulation
         stand_in: Option<&M>,
         inspect: Inspect<'_, M>,
     ) -> Result<Report, Error> {
-        self.failure.clone().map_or(Ok(()), Err)?;
+        self.prepare()?;
         config.validate()?;
         let twin = panics::contain(|| Twin::new(self, stand_in, inspect))
             .map_err(Error::Panic)

@@ -136,7 +136,13 @@ impl<E: Serialize + DeserializeOwned> Network<E> for Transport<'_> {
 impl<E: Serialize + DeserializeOwned> Ranks<E> for Transport<'_> {
     fn gather(&self, mut own: Standing) -> Vec<Standing> {
         own.failure = self.error.get().cloned().or(own.failure);
-        self.group.share(&own)
+        let mut all = self.group.share(&own);
+        // Every rank turns the fault into an error, and one backtrace is enough.
+        let faults = all
+            .iter_mut()
+            .filter_map(|standing| standing.fault.as_mut());
+        faults.for_each(|fault| _ = fault.backtrace.take_if(|_| self.group.rank > 0));
+        all
     }
 
     fn outputs_are_due(&self, setup: Duration, busy: Duration) -> bool {

@@ -25,7 +25,10 @@ pub fn render(summary: &Summary) -> String {
     }
     if report.lost_delays > 0 {
         let sends = units::counted(report.lost_delays as usize, "send");
-        lines.push(("lost delays", format!("{sends} whose delay was too small to change so late a time")));
+        lines.push((
+            "lost delays",
+            format!("{sends} whose delay was too small to change so late a time"),
+        ));
     }
     if summary.checked {
         lines.push(("check", "passed: each event behaved the same twice".into()));
