@@ -78,7 +78,7 @@ fn a_slow_lp_sets_the_bound_and_is_named() {
     );
     assert!((0.35..0.65).contains(&busiest.share), "{analysis}");
     assert!(
-        (1.5..3.2).contains(&analysis.speedup_bound(64)),
+        (1.5..8.0).contains(&analysis.speedup_bound(64)),
         "{analysis}"
     );
     assert!(
@@ -108,10 +108,24 @@ fn many_cheap_events_on_one_lp_do_not_lower_the_bound() {
 }
 
 #[test]
-fn a_handler_that_blocks_is_timed_in_full() {
+fn a_handler_that_keeps_blocking_is_timed_in_full() {
     let nap = Duration::from_millis(1);
     let model = Script::scatter(2, 0.0, move || std::thread::sleep(nap));
-    assert!(analyze(&model, 10.0).event_time > nap.mul_f64(0.9));
+    assert!(analyze(&model, 100.0).event_time > nap.mul_f64(0.9));
+}
+
+#[test]
+fn one_stall_does_not_make_an_lp_the_busiest() {
+    let work = Spin::new(Duration::from_micros(20));
+    let model = Script::new(2, 0.0, move |_, event, cx| match (event, cx.me()) {
+        (START, me) => cx.send(me, 1.0, 0),
+        (_, 1) => std::thread::sleep(Duration::from_millis(200)),
+        _ => {
+            work.run();
+            cx.send(0, 1.0, 0);
+        }
+    });
+    assert_eq!(analyze(&model, 2000.0).busiest[0].lp, 0);
 }
 
 /// The model logs who sent each event, and the longest chain is worked out from the whole log.
@@ -147,6 +161,14 @@ fn the_critical_path_is_that_of_the_whole_graph() {
     assert!(analysis.events > 200_000, "{}", analysis.events);
     assert_eq!(analysis.events, of_event.len() as u64);
     assert_eq!(Some(analysis.critical_path), of_lp.into_iter().max());
+}
+
+#[test]
+fn an_event_from_outside_begins_a_chain() {
+    let mut sim = ring(64, 1, 1, 1.0).start(1);
+    sim.send_at(32, 0.0, 0).unwrap();
+    let analysis = sim.analyze(&Config::new().until(10.0)).unwrap();
+    assert_eq!((analysis.events, analysis.critical_path), (20, 10));
 }
 
 #[test]

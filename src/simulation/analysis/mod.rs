@@ -46,6 +46,8 @@ pub struct Analysis {
     work: f64,
     /// The seconds in the chain that took the longest.
     span: f64,
+    /// The seconds of `work` that may be stalls. The shares and the mean time leave them out.
+    doubtful: f64,
 }
 
 /// The part that one LP had in an [`Analysis`].
@@ -80,14 +82,16 @@ impl Analysis {
     ///
     /// Counting is blind to what events cost, but timing makes chains too long: the longest picks
     /// up every interrupt that it can. So the time may always raise the figure, but lowers it only
-    /// by what interrupts cannot explain.
+    /// by what interrupts and stalls cannot explain.
     fn ceiling(&self) -> f64 {
         /// A thousand interrupts a second, of up to 20 microseconds each.
         const INTERRUPTED_SHARE: f64 = 0.02;
         /// The seconds that a short run may lose to page faults and cold caches.
         const COLD_START: f64 = 1e-3;
 
-        let certain_span = self.span - INTERRUPTED_SHARE * self.work - COLD_START;
+        let share = self.busiest.first().map_or(0.0, |load| load.share);
+        let span = (self.span - self.doubtful).max(share * (self.work - self.doubtful));
+        let certain_span = span - INTERRUPTED_SHARE * self.work - COLD_START;
         // `max` and `min` pass over the NaN of a run without events.
         let hopeful = self.parallelism().max(self.work / self.span);
         hopeful.min(self.work / certain_span.max(0.0))

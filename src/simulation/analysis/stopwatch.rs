@@ -1,5 +1,6 @@
 //! Times handlers, without the time in which the system ran something else.
 
+use std::cmp::Reverse;
 use std::time::Duration;
 
 pub(super) use crate::rtm::clock::ticks as now;
@@ -8,12 +9,17 @@ use crate::rtm::clock::ticks_per_second;
 /// The system is asked about a handler that took longer. That costs it under 1%, and another
 /// process seldom has the CPU for less.
 const SUSPECT: Duration = Duration::from_micros(100);
+/// So many of the longest times may be stalls that the system does not own up to. In a virtual
+/// machine, those last for up to tens of milliseconds.
+const OUTLIERS: usize = 4;
 
 pub(super) struct Stopwatch {
     suspect: u64,
     /// The ticks that reading the clock adds to each time.
     overhead: u64,
     last_look: Option<Usage>,
+    /// The outliers and the time after them, in falling order, each with its LP.
+    longest: [(u64, u32); OUTLIERS + 1],
 }
 
 impl Default for Stopwatch {
@@ -29,25 +35,39 @@ impl Default for Stopwatch {
             suspect: to_ticks(SUSPECT),
             overhead: (0..4).map(mean).min().unwrap_or(0),
             last_look: Usage::read(),
+            longest: [(to_ticks(SUSPECT), 0); OUTLIERS + 1],
         }
     }
 }
 
 impl Stopwatch {
-    /// The ticks since `started`.
+    /// The ticks since a handler of `lp` was `started`.
     #[inline(always)]
-    pub(super) fn stop(&mut self, started: u64) -> u64 {
+    pub(super) fn stop(&mut self, lp: u32, started: u64) -> u64 {
         let ticks = now().saturating_sub(started);
         if ticks < self.suspect {
             ticks
         } else {
-            ticks.saturating_sub(self.lost()).max(self.overhead)
+            self.examine(lp, ticks)
         }
+    }
+
+    #[cold]
+    fn examine(&mut self, lp: u32, ticks: u64) -> u64 {
+        let ticks = ticks.saturating_sub(self.lost()).max(self.overhead);
+        self.longest[OUTLIERS] = self.longest[OUTLIERS].max((ticks, lp));
+        self.longest.sort_by_key(|&(ticks, _)| Reverse(ticks));
+        ticks
+    }
+
+    /// The LP of each outlier, and the ticks by which it is longer than all other times.
+    pub(super) fn outliers(&self) -> [(u32, u64); OUTLIERS] {
+        let others = self.longest[OUTLIERS].0;
+        std::array::from_fn(|rank| (self.longest[rank].1, self.longest[rank].0 - others))
     }
 
     /// The ticks for which this thread has been kept off the CPU since the last look. If it has
     /// blocked, as a handler that reads a file may, that time is its own.
-    #[cold]
     fn lost(&mut self) -> u64 {
         let now = Usage::read();
         match (std::mem::replace(&mut self.last_look, now), now) {

@@ -22,6 +22,7 @@ fn even() -> Analysis {
         busiest: (0..5).map(load).collect(),
         work: 1.0,
         span: 1e-3,
+        doubtful: 0.0,
     }
 }
 
@@ -29,6 +30,12 @@ fn even() -> Analysis {
 fn time_lowers_the_bound_only_by_what_interrupts_cannot_explain() {
     let bound = |span| Analysis { span, ..even() }.speedup_bound(4096).round();
     assert_eq!([5e-4, 0.02, 0.121].map(bound), [2000.0, 1000.0, 10.0]);
+    let stalled = Analysis {
+        span: 0.121,
+        doubtful: 0.12,
+        ..even()
+    };
+    assert_eq!(stalled.speedup_bound(4096), 1000.0);
     assert_eq!(even().speedup_bound(16), 16.0);
 }
 

@@ -88,8 +88,8 @@ impl Tracer {
     /// Notes an event that has just run on `lp`.
     #[inline]
     pub(super) fn ran(&mut self, event: Key, lp: u32, started: u64) {
-        let ticks = self.stopwatch.stop(started);
-        let from_another_lp = event.sender() != lp && (event.sender() as usize) < self.lps.len();
+        let ticks = self.stopwatch.stop(lp, started);
+        let from_another_lp = event.origin().is_some_and(|sender| sender != lp as usize);
         let name = if from_another_lp { self.name(event) } else { 0 };
         self.note(name, lp, Step::Ran { ticks });
     }
@@ -136,6 +136,13 @@ impl Tracer {
 
     pub(super) fn conclude(mut self, report: Report, lookahead: Time) -> Analysis {
         self.catch_up();
+        let mut doubtful = 0;
+        for (lp, excess) in self.stopwatch.outliers() {
+            if excess > 0 {
+                self.lps[lp as usize].own.ticks -= excess;
+                doubtful += excess;
+            }
+        }
         let (mut critical, mut ticks) = (Length::default(), 0);
         let mut busiest: Vec<(usize, Length)> = Vec::new();
         for (lp, trace) in self.lps.iter().enumerate() {
@@ -161,7 +168,8 @@ impl Tracer {
             least_delay: report.least_delay,
             events_per_least_delay: report.least_delay.and(self.possible.mean()),
             busiest: busiest.into_iter().map(load).collect(),
-            work: to_seconds(ticks),
+            work: to_seconds(ticks + doubtful),
+            doubtful: to_seconds(doubtful),
             span: to_seconds(critical.ticks),
             report,
         }
