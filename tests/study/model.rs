@@ -12,6 +12,7 @@ type Handler = dyn Fn(&mut State, u32, &mut Cx<'_>) + Send + Sync;
 
 /// The event that a handler is given in place of an init.
 pub const START: u32 = u32::MAX;
+pub const IRREVERSIBLE: u32 = START - 1;
 
 #[derive(Clone)]
 pub struct Script {
@@ -73,6 +74,10 @@ impl Model for Script {
 
     fn lookahead(&self) -> Time {
         self.lookahead
+    }
+
+    fn irreversible(&self, event: &u32) -> bool {
+        *event == IRREVERSIBLE
     }
 
     fn init(&self, cx: &mut Cx<'_>) -> State {

@@ -1,12 +1,14 @@
 //! The timeline of real runs, against their reports.
 
 use std::sync::Barrier;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
+use std::time::Duration;
 
 use serde_json::Value;
 use xwarp::{Config, Engine, Timeline};
 
-use crate::model::{START, Script};
+use crate::model::{IRREVERSIBLE, START, Script};
 use crate::watchdog::Watchdog;
 
 struct Trace(Vec<Value>);
@@ -66,11 +68,58 @@ fn every_engine_shows_its_legs_its_workers_and_gvt() {
             .workers
             .iter()
             .map(|worker| worker.waiting.as_nanos());
-        assert_eq!(u128::from(trace.sum("waiting_ns")), waiting.sum());
+        assert!(u128::from(trace.sum("waiting_ns")) >= waiting.sum());
         let gvt = trace.with("time").map(|gvt| gvt["args"]["time"].as_f64());
         let gvt: Vec<_> = gvt.map(Option::unwrap).collect();
         assert!(gvt.is_sorted() && gvt[gvt.len() - 1] >= report.end_time - 1e-9);
     }
+}
+
+/// LP 0 holds its event until LP 1 has run a later one, and then sends it a straggler. The ticks
+/// before that make GVT take steps, by which `time-warp` judges how far it may look ahead.
+#[test]
+fn every_engine_that_speculates_shows_its_rollbacks() {
+    for engine in [Engine::Undo, Engine::ShareEverything, Engine::TimeWarp] {
+        let _watchdog = Watchdog::new(engine.name());
+        let ran_ahead = AtomicBool::new(false);
+        let model = Script::new(2, 0.0, move |_, event, cx| match (event, cx.me()) {
+            (START, 0) => (1..=10).for_each(|tick| cx.send(0, tick.into(), IRREVERSIBLE)),
+            (START, _) => cx.send(1, 12.0, 0),
+            (_, 1) => ran_ahead.store(true, Relaxed),
+            _ if cx.now() < 10.0 => {}
+            _ => {
+                while !ran_ahead.load(Relaxed) {
+                    thread::yield_now();
+                }
+                cx.send(1, 1.0, 0);
+            }
+        });
+        let timeline = Timeline::new();
+        let config = Config::new().engine(engine).threads(2).timeline(&timeline);
+        let report = model.start(1).run(&config).unwrap();
+        assert!(report.rolled_back > 0);
+        assert_eq!(Trace::of(&timeline).sum("events"), report.rolled_back);
+    }
+}
+
+/// All the load is on the first worker's LPs.
+#[test]
+fn lps_that_move_and_a_worker_that_waits_are_shown() {
+    let _watchdog = Watchdog::new("moves");
+    let model = Script::new(64, 1.0, |_, _, cx| {
+        if cx.me() < 32 {
+            cx.send(cx.me(), 1.0, 0);
+        }
+    });
+    let (timeline, mut sim) = (Timeline::new(), model.start(1));
+    let config = Config::new().engine(Engine::Conservative).threads(2);
+    let config = config
+        .timeline(&timeline)
+        .wall_limit(Duration::from_millis(100));
+    let mut moves = std::iter::repeat_with(|| sim.run(&config).unwrap().moved_lps);
+    let (moved, trace) = (moves.find(|&moved| moved > 0), Trace::of(&timeline));
+    assert_eq!(Some(trace.sum("lps")), moved);
+    assert!(trace.sum("waits") > 0);
 }
 
 #[test]

@@ -204,11 +204,13 @@ impl<S: Clone, P, H> History<S, P, H> {
         let restores_directly = first_undone.saved;
         unsent.extend(self.sent.drain(first_undone.first_sent..));
 
+        let before = tools.stats.rolled_back;
         for record in self.records.drain(kept..).rev() {
             self.saved -= u32::from(record.saved);
             requeue(tools.undo(record.execution));
         }
         tools.stats.rollbacks += 1;
+        crate::timeline::rolled_back(tools.stats.rolled_back - before);
 
         let base = self.records.iter().rposition(|record| record.saved);
         self.last = self.records.last().map_or(Key::MIN, Record::key);

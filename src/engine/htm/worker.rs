@@ -188,6 +188,7 @@ impl<'a, 's, 'd, M: Model> Worker<'a, 's, 'd, M> {
             self.stats.executed += 1;
             self.stats.rolled_back += 1;
             self.stats.rollbacks += 1;
+            crate::timeline::rolled_back(1);
         }
     }
 

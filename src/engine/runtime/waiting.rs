@@ -95,3 +95,10 @@ impl Waiter {
                 .map_or(Duration::ZERO, |(since, _)| since.elapsed())
     }
 }
+
+/// A leg often ends in a wait, which the timeline would otherwise show as running.
+impl Drop for Waiter {
+    fn drop(&mut self) {
+        self.done();
+    }
+}
