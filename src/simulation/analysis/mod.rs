@@ -1,6 +1,5 @@
 //! Will a model go faster on more cores, and if not, why?
 
-mod in_flight;
 mod stopwatch;
 mod text;
 mod tracer;

@@ -4,12 +4,12 @@
 
 use std::cmp::Reverse;
 
-use super::in_flight::InFlight;
 use super::stopwatch::{Stopwatch, to_seconds};
 use super::windows::Windows;
 use super::{Analysis, Load};
 use crate::memory::prefetch;
 use crate::model::{Key, Time};
+use crate::queue::{CalendarQueue, Timed};
 use crate::simulation::Report;
 
 const BUSIEST: usize = 5;
@@ -18,15 +18,15 @@ const BUSIEST: usize = 5;
 const BATCH: usize = 128;
 
 /// An amount of work. For the longest chain, the two may come from different chains.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Length {
-    pub(super) events: u64,
-    pub(super) ticks: u64,
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Length {
+    events: u64,
+    ticks: u64,
 }
 
 impl Length {
     #[inline]
-    fn max(self, other: Self) -> Self {
+    fn longest(self, other: Self) -> Self {
         Self {
             events: self.events.max(other.events),
             ticks: self.ticks.max(other.ticks),
@@ -48,6 +48,25 @@ struct LpTrace {
     own: Length,
 }
 
+/// The longest chain that ends in the sender of an event. Causes are ordered as their events are.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Cause {
+    event: Key,
+    chain: Length,
+}
+
+impl Timed for Cause {
+    #[inline]
+    fn time(&self) -> f64 {
+        self.event.time()
+    }
+
+    #[inline]
+    fn tie_rank(&self) -> u64 {
+        self.event.tie_rank()
+    }
+}
+
 enum Step {
     Ran { ticks: u64 },
     Sent,
@@ -55,14 +74,15 @@ enum Step {
 
 #[derive(Default)]
 pub(super) struct Tracer {
-    /// The steps still to follow, each with its event's name, or 0 for an LP's own event, and LP.
-    notes: Vec<(u64, u32, Step)>,
+    /// The steps still to follow, each with its event and that event's LP.
+    notes: Vec<(Key, u32, Step)>,
     /// The longest chain that ends in the last event that has been followed.
     latest: Length,
     lps: Vec<LpTrace>,
-    /// The chains that end in the senders of events from one LP to another. Those that were sent
-    /// before the analysis have none.
-    in_flight: InFlight,
+    /// For pending events from one LP to another, except those sent before the analysis. None of
+    /// them can be cancelled, so they leave this queue just as they leave the engine's. A hash
+    /// table would miss the cache for each.
+    causes: CalendarQueue<Cause>,
     stopwatch: Stopwatch,
     lookahead: Time,
     declared: Windows,
@@ -76,54 +96,48 @@ impl Tracer {
         self.lookahead = lookahead;
     }
 
-    /// Names an event by its sender and the sender's count, and is never 0. Two share a name only
-    /// if one is still pending when its sender has sent 2<sup>64</sup> / LPs more.
-    #[inline]
-    fn name(&self, event: Key) -> u64 {
-        let lps = self.lps.len() as u64;
-        let first = event.count().wrapping_mul(lps);
-        first.wrapping_add(event.sender().into()).max(1)
-    }
-
     /// Notes an event that has just run on `lp`.
     #[inline]
     pub(super) fn ran(&mut self, event: Key, lp: u32, started: u64) {
         let ticks = self.stopwatch.stop(lp, started);
-        let from_another_lp = event.origin().is_some_and(|sender| sender != lp as usize);
-        let name = if from_another_lp { self.name(event) } else { 0 };
-        self.note(name, lp, Step::Ran { ticks });
+        self.note(event, lp, Step::Ran { ticks });
     }
 
     /// Notes that the event which has just run has sent `event` to another LP, `to`.
     #[inline]
     pub(super) fn sent(&mut self, event: Key, to: u32) {
-        self.note(self.name(event), to, Step::Sent);
+        self.note(event, to, Step::Sent);
     }
 
     #[inline]
-    fn note(&mut self, name: u64, lp: u32, step: Step) {
+    fn note(&mut self, event: Key, lp: u32, step: Step) {
         prefetch(self.lps.as_ptr().wrapping_add(lp as usize));
-        self.in_flight.prefetch(name);
-        self.notes.push((name, lp, step));
+        self.notes.push((event, lp, step));
         if self.notes.len() == BATCH {
             self.catch_up();
         }
     }
 
     fn catch_up(&mut self) {
-        for (name, lp, step) in self.notes.drain(..) {
+        for (event, lp, step) in self.notes.drain(..) {
             let trace = &mut self.lps[lp as usize];
             match step {
                 Step::Ran { ticks } => {
-                    let cause = (name != 0).then(|| self.in_flight.remove(name)).flatten();
-                    trace.chain = trace.chain.max(cause.unwrap_or_default());
+                    if event.sender() != lp
+                        && let Some(cause) = self.causes.pop_if(|cause| cause.event == event)
+                    {
+                        trace.chain = trace.chain.longest(cause.chain);
+                    }
                     trace.chain.add_event(ticks);
                     trace.own.add_event(ticks);
                     self.latest = trace.chain;
                 }
                 // Chains only grow, so one that is no longer than the receiver's will never matter.
-                Step::Sent if trace.chain.max(self.latest) == trace.chain => {}
-                Step::Sent => self.in_flight.insert(name, self.latest),
+                Step::Sent if trace.chain.longest(self.latest) == trace.chain => {}
+                Step::Sent => self.causes.push(Cause {
+                    event,
+                    chain: self.latest,
+                }),
             }
         }
     }
@@ -146,7 +160,7 @@ impl Tracer {
         let (mut critical, mut ticks) = (Length::default(), 0);
         let mut busiest: Vec<(usize, Length)> = Vec::new();
         for (lp, trace) in self.lps.iter().enumerate() {
-            critical = critical.max(trace.chain);
+            critical = critical.longest(trace.chain);
             ticks += trace.own.ticks;
             if trace.own.events > 0 {
                 busiest.push((lp, trace.own));
