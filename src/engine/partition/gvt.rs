@@ -107,6 +107,8 @@ pub(super) struct Gvt {
     closed: Bulk,
     /// The open bulk.
     own: Tally,
+    /// What this worker has reported as unprocessed in each round that it has no result of yet.
+    promises: VecDeque<Key>,
     /// For each round after `closed`, how many children have reported, and what.
     gathered: VecDeque<(usize, Tally)>,
     /// At the root: for each bulk with messages under way, their number and its least key.
@@ -128,6 +130,7 @@ impl Gvt {
             started: 0,
             closed: 0,
             own: Tally::default(),
+            promises: VecDeque::new(),
             gathered: VecDeque::new(),
             in_transit: BTreeMap::new(),
             estimate: Estimate {
@@ -148,6 +151,13 @@ impl Gvt {
     /// Whether no round that this worker knows of is unfinished.
     pub(super) fn is_quiet(&self) -> bool {
         self.started <= self.estimate.round
+    }
+
+    /// The key up to which unfinished rounds may take GVT on this worker's word. It must not undo an
+    /// earlier execution of its own accord, as that would have no cause that those rounds know of.
+    #[inline]
+    pub(super) fn promised(&self) -> Key {
+        self.promises.iter().copied().fold(Key::MIN, Key::max)
     }
 
     /// Counts a message whose least key is `key`, and returns its tag.
@@ -197,6 +207,7 @@ impl Gvt {
     pub(super) fn close(&mut self, unprocessed: Key, halt: bool) {
         debug_assert!(self.is_due());
         self.closed += 1;
+        self.promises.push_back(unprocessed);
         let mut tally = Tally {
             unprocessed,
             halt,
@@ -250,6 +261,8 @@ impl Gvt {
 
     fn adopt(&mut self, estimate: Estimate) {
         if estimate.round > self.estimate.round {
+            self.promises
+                .drain(..(estimate.round - self.estimate.round) as usize);
             self.estimate = estimate;
             self.outgoing.extend(
                 self.children()

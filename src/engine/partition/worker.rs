@@ -36,6 +36,8 @@ pub(in crate::engine) struct Burst {
     pub(in crate::engine) gate: Key,
     /// An event before this is safe when it is the least in the agenda: no earlier one will arrive.
     pub(in crate::engine) horizon: Key,
+    /// Only a straggler or an anti-event may undo an execution before this: see [`Gvt::promised`].
+    pub(in crate::engine) promised: Key,
 }
 
 pub(super) struct Worker<'a, 'd, 'p, M: Model> {
@@ -152,6 +154,7 @@ impl<'a, 'd, 'p, M: Model> Worker<'a, 'd, 'p, M> {
             most,
             gate,
             horizon,
+            promised: self.gvt.promised(),
         };
         let (length, last) = self.protocol.run(&mut self.share, burst);
         self.window.note_burst(last, length);

@@ -124,8 +124,15 @@ impl<M: Model> Protocol<M> for TimeWarp<M> {
     }
 
     fn run(&mut self, share: &mut Share<'_, '_, M>, burst: Burst) -> (u32, Key) {
+        // Tests with short runs cover this rollback as well.
+        let longest_tail = if jitter::is_whimsical() {
+            128
+        } else {
+            LONGEST_TAIL
+        };
         while let Some(oldest) = self.settle(share, burst.horizon)
-            && self.journal.tail() > LONGEST_TAIL
+            && self.journal.tail() > longest_tail
+            && oldest.key >= burst.promised
         {
             self.roll_back(share, oldest.to, oldest.key);
         }

@@ -63,6 +63,7 @@ fn key(time: Time) -> Key {
 struct Stage<'s, 'a> {
     engine: TimeWarp<Logger>,
     share: &'s mut Share<'a, 'static, Logger>,
+    promised: Key,
 }
 
 impl Stage<'_, '_> {
@@ -80,6 +81,7 @@ impl Stage<'_, '_> {
                 most,
                 gate,
                 horizon,
+                promised: self.promised,
             },
         );
     }
@@ -100,7 +102,11 @@ fn play(
     let mut ending = None;
     let mut lps = with_shares(&model, (1, Key::MAX), |job, mut shares| {
         let (engine, share) = (TimeWarp::new(job.rules.lp_count), &mut shares[0]);
-        let mut stage = Stage { engine, share };
+        let mut stage = Stage {
+            engine,
+            share,
+            promised: Key::MIN,
+        };
         schedule(&mut stage);
         stage.engine.finish(stage.share, Key::start_of(horizon));
         ending = Some((share.stats, share.frontier, share.agenda.len()));
@@ -166,6 +172,22 @@ fn a_distant_execution_neither_fills_memory_nor_is_lost() {
     });
     assert_eq!((log, stats.rolled_back, pending), (vec![0.5], 1, 1));
     assert_eq!(frontier, key((EVENTS - 1).into()));
+}
+
+/// An unfinished round may take GVT past it, and others would then commit what it has sent.
+#[test]
+fn a_distant_execution_stands_while_a_later_key_has_been_reported() {
+    play(false, 1e6, |stage| {
+        stage.run(0, 1e5, 1, 0.0);
+        stage.promised = key(2e5);
+        for time in (1..LONGEST_TAIL as u32 + 9).map(Time::from) {
+            stage.run(1, time, 1, time - 0.25);
+        }
+        assert_eq!(stage.share.stats.rolled_back, 0);
+        stage.promised = key(5e4);
+        stage.run(1, 5e4, 1, 4e4);
+        assert_eq!(stage.share.stats.rolled_back, 1);
+    });
 }
 
 #[test]
