@@ -87,6 +87,9 @@ impl Population {
         world: &mut World<M>,
         engine: Engine,
     ) -> Result<(), Error> {
+        if world.pending.len() > self.purge_above && !world.is_cluttered() {
+            self.purge_above = doubled(world);
+        }
         let fits =
             world.pending.len() <= self.purge_above && self.check_room(world, engine).is_ok();
         if fits {

@@ -51,6 +51,13 @@ impl<M: Model> World<M> {
         }
     }
 
+    /// Whether a third or more of a sample of the pending events are cancelled timers.
+    pub(crate) fn is_cluttered(&self) -> bool {
+        let sample = self.pending.iter().step_by(1 + self.pending.len() / 1024);
+        let votes = sample.map(|event| if self.is_cancelled(event) { 2 } else { -1 });
+        votes.sum::<i32>() >= 0
+    }
+
     /// Removes cancelled timers, which otherwise stay queued until they are due.
     pub(crate) fn purge_cancelled(&mut self) {
         if self.pending.iter().any(|event| self.is_cancelled(event)) {

@@ -10,10 +10,13 @@ use std::collections::VecDeque;
 use super::index::Index;
 use super::saving::{SHORT_VOLUME, Saving};
 use crate::engine::partition::{Address, Share};
+use crate::memory::prefetch;
 use crate::model::{Event, Key, Lp, Model};
 
 /// The slots of the index, unless the model has fewer LPs: several for each entry of a usual window.
 const LEAST_SLOTS: usize = 2048;
+/// How many entries ahead their memory is fetched.
+const AHEAD: usize = 8;
 const NOT_SAVED: u32 = u32::MAX;
 
 pub(super) struct Entry<E> {
@@ -32,7 +35,7 @@ pub(super) struct Links {
     back: u32,
     /// Where in the volume the LP was saved just before it, or `NOT_SAVED`.
     saved: u32,
-    /// Where in the volume its sends begin.
+    /// The number of its first send among all of the journal's, which wraps.
     sent: u32,
 }
 
@@ -40,7 +43,6 @@ struct Volume<S, E> {
     /// The place of the first entry.
     first: u64,
     entries: Vec<Entry<E>>,
-    sent: Vec<Address>,
     /// Those from `saves` on are left from an earlier use. Overwriting them one by one pairs each
     /// allocation with a release, which is the allocator's fastest case.
     saved: Vec<Lp<S>>,
@@ -52,7 +54,6 @@ impl<S, E> Volume<S, E> {
         Self {
             first: 1,
             entries: Vec::new(),
-            sent: Vec::new(),
             saved: Vec::new(),
             saves: 0,
         }
@@ -72,6 +73,9 @@ pub(super) struct Journal<S, E> {
     spares: Vec<Volume<S, E>>,
     /// All entries before this place are final or undone.
     settled: u64,
+    /// What the entries from `settled` on have sent, and the number of the first of those.
+    sent: VecDeque<Address>,
+    first_sent: u32,
     index: Index,
     saving: Saving,
     lp_count: usize,
@@ -84,6 +88,8 @@ impl<S: Clone, E> Journal<S, E> {
             closed: VecDeque::new(),
             spares: Vec::new(),
             settled: 1,
+            sent: VecDeque::new(),
+            first_sent: 0,
             index: Index::new(lp_count.min(LEAST_SLOTS)),
             saving: Saving::new(),
             lp_count,
@@ -140,13 +146,14 @@ impl<S: Clone, E> Journal<S, E> {
             } else {
                 self.save(share, lp)
             },
-            sent: self.open.sent.len() as u32,
+            sent: self.first_sent.wrapping_add(self.sent.len() as u32),
         })
     }
 
     #[inline(always)]
     fn save<M: Model<State = S>>(&mut self, share: &mut Share<'_, '_, M>, lp: u32) -> u32 {
         let (state, place) = (share.lps.get(lp), self.open.saves);
+        Lp::prefetch(self.open.saved.as_ptr().wrapping_add(place + 2));
         match self.open.saved.get_mut(place) {
             Some(old) => old.clone_from(state),
             None => Self::save_anew(&mut self.open.saved, state),
@@ -177,7 +184,7 @@ impl<S: Clone, E> Journal<S, E> {
 
     #[inline(always)]
     pub(super) fn note_sent(&mut self, key: Key, to: u32) {
-        self.open.sent.push(Event {
+        self.sent.push_back(Event {
             key,
             to,
             payload: (),
@@ -186,6 +193,9 @@ impl<S: Clone, E> Journal<S, E> {
 
     #[inline(always)]
     pub(super) fn end(&mut self, links: Links, event: Event<E>, counted: bool, held: bool) {
+        // A long volume has left the cache, and a store that misses holds up all later ones.
+        let entries = &self.open.entries;
+        prefetch(entries.as_ptr().wrapping_add(entries.len() + AHEAD));
         self.open.entries.push(Entry {
             event,
             links,
@@ -231,22 +241,27 @@ impl<S: Clone, E> Journal<S, E> {
                     stays
                 });
             (self.settled, *frontier) = (settled, greatest);
-            if let Some(Entry { event, .. }) = unsettled {
+            if let Some(Entry { event, links, .. }) = unsettled {
+                let spent = links.sent.wrapping_sub(self.first_sent);
+                self.sent.drain(..spent as usize);
+                self.first_sent = links.sent;
                 return Some(Event {
                     key: event.key,
                     to: event.to,
                     payload: (),
                 });
             }
-            let mut spent = self.closed.pop_front()?;
-            let keeps = if spent.entries.len() > SHORT_VOLUME {
-                0
-            } else {
+            let Some(mut spent) = self.closed.pop_front() else {
+                self.sent.clear();
+                return None;
+            };
+            let keeps = if self.saving.keeps_spares {
                 spent.saves
+            } else {
+                0
             };
             spent.saved.truncate(keeps);
             spent.entries.clear();
-            spent.sent.clear();
             spent.saves = 0;
             self.spares.push(spent);
         }
@@ -322,11 +337,19 @@ impl<S: Clone, E> Journal<S, E> {
 
     /// Marks an entry as undone, and adds what it sent to `unsent`.
     pub(super) fn strike_out(&mut self, place: u64, unsent: &mut Vec<Address>) -> &Entry<E> {
+        let start_of = |place| {
+            let entry = (place < self.open.end()).then(|| self.entry(place));
+            entry.map_or(self.sent.len(), |entry| {
+                entry.links.sent.wrapping_sub(self.first_sent) as usize
+            })
+        };
+        unsent.extend(
+            self.sent
+                .range(start_of(place)..start_of(place + 1))
+                .cloned(),
+        );
         let (volume, offset) = self.volume_mut(place);
-        let next = volume.entries.get(offset + 1);
-        let end = next.map_or(volume.sent.len(), |next| next.links.sent as usize);
         let entry = &mut volume.entries[offset];
-        unsent.extend_from_slice(&volume.sent[entry.links.sent as usize..end]);
         entry.undone = true;
         entry
     }

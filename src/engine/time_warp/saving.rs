@@ -12,6 +12,8 @@ const MEMORY: f64 = 16.0;
 const SUSPECT: f64 = 1e-6;
 /// Saving an LP in fewer seconds is cheaper than a volume that has left the cache.
 const CHEAP: f64 = 60e-9;
+/// A checkpoint in a long volume misses the cache, and costs this many times the timed one.
+const COLD: f64 = 3.0;
 /// A volume of this many entries stays in the first-level cache or close to it.
 pub(super) const SHORT_VOLUME: usize = 256;
 /// The entries that a long volume may have in any case, which take a few megabytes. It may have one
@@ -28,6 +30,8 @@ pub(super) struct Saving {
     pub(super) period: u32,
     /// The entries of a volume. No checkpoint serves beyond its volume.
     pub(super) volume: usize,
+    /// Whether checkpoints are small enough to stay in a spent volume until they are overwritten.
+    pub(super) keeps_spares: bool,
 }
 
 impl Saving {
@@ -36,6 +40,7 @@ impl Saving {
             countdown: 1,
             period: 1,
             volume: SHORT_VOLUME,
+            keeps_spares: true,
         }
     }
 
@@ -73,6 +78,7 @@ impl Saving {
         };
         let rollbacks = (stats.rollbacks + 1) as f64 / (stats.speculated + 1024) as f64;
         (self.period, self.volume) = choose(save, event, rollbacks, lps);
+        self.keeps_spares = mean < SUSPECT;
         self.countdown = SAMPLE_EVERY;
     }
 }
@@ -84,7 +90,7 @@ pub(super) fn choose(save: f64, event: f64, rollbacks_per_event: f64, lps: usize
     if save < CHEAP {
         return (1, SHORT_VOLUME);
     }
-    let balanced = (2.0 * save / (rollbacks_per_event * event)).sqrt();
+    let balanced = (2.0 * COLD * save / (rollbacks_per_event * event)).sqrt();
     let period = balanced.clamp(1.0, LONGEST_PERIOD.max(save / HUGE).min(1024.0)) as usize;
     let affordable = LONG_VOLUME.saturating_add((lps as f64 * save / WORTH_AN_ENTRY) as usize);
     let volume = (period * lps).min(affordable).min(1 << 24);
