@@ -9,7 +9,7 @@ use xwarp::{Config, Error, Simulation, Time};
 
 use self::model::{Factory, UTILISATION};
 
-const STATIONS: usize = if cfg!(test) { 100 } else { 10_000 };
+const STATIONS: usize = if cfg!(test) { 300 } else { 10_000 };
 const UNTIL: Time = if cfg!(test) { 2000.0 } else { 500.0 };
 
 #[cfg_attr(test, test)]
