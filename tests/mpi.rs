@@ -98,14 +98,14 @@ fn all_cases(test: &str, ranks: usize, network: &str, crews: Crews) {
             equivalence::check(&cluster, &config, speculates);
             endings::check(&cluster, &config, speculates);
             snapshots::check(&cluster, &config, scratch);
+            if ranks * threads > 1 {
+                snapshots::ragged_cuts(&cluster, &config, scratch);
+            }
             if ranks > 1 && speculates {
                 straggler::check(&cluster, threads, scratch);
             }
         }
         refusals::check(&cluster);
-        if ranks > 1 {
-            snapshots::ragged_cuts(&cluster, scratch);
-        }
         snapshots::failures(&cluster, scratch);
     });
 }

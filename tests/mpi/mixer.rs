@@ -13,10 +13,11 @@ pub enum Deed {
     Panic,
     SendNowhere,
     SendTooSoon,
-    /// Runs many alarms with no delay, which are slow while [`DAWDLE`] is set.
+    /// Sets many alarms for [`STALL`] later, which are slow while [`DAWDLE`] is set.
     Stall,
 }
 
+pub const STALL: Time = 5.0;
 pub static DAWDLE: AtomicBool = AtomicBool::new(false);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -35,6 +36,8 @@ pub struct Mixer {
     pub irreversible: bool,
     /// Whether each token becomes two.
     pub breeds: bool,
+    /// Whether each alarm sets another, with no delay.
+    pub restless: bool,
     /// What LPs do in their first token from some time on, or in their init if that is negative.
     pub deeds: Vec<(LpId, Time, Deed)>,
     /// How often an irreversible event has run in this process.
@@ -74,6 +77,7 @@ impl Mixer {
             timers: false,
             irreversible: false,
             breeds: false,
+            restless: false,
             deeds: Vec::new(),
             side_effects: Arc::default(),
         }
@@ -103,7 +107,7 @@ impl Mixer {
         match deed {
             Deed::Stop => cx.stop(),
             Deed::Panic => panic!("LP {me} gives up with {}", state.hash),
-            Deed::Stall => (0..20_000).for_each(|_| _ = cx.schedule(0.0, Event::Alarm)),
+            Deed::Stall => (0..20_000).for_each(|_| _ = cx.schedule(STALL, Event::Alarm)),
             Deed::SendNowhere => cx.send(self.lps, 9.0, Event::Alarm),
             Deed::SendTooSoon => cx.send((me + 1) % self.lps, self.lookahead / 2.0, Event::Alarm),
         }
@@ -153,6 +157,9 @@ impl Model for Mixer {
         let Event::Token { hops, cargo } = event else {
             if DAWDLE.load(Relaxed) {
                 std::thread::sleep(std::time::Duration::from_millis(1));
+            }
+            if self.restless {
+                cx.schedule(0.0, Event::Alarm);
             }
             return state.alarms += 1;
         };

@@ -3,16 +3,18 @@
 use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use xwarp::cluster::{Cluster, ClusterSimulation};
 use xwarp::models::Phold;
-use xwarp::{Config, Engine, Error, Simulation, SnapshotProblem, StopReason};
+use xwarp::{
+    Config, Engine, Error, InterruptHandle, Report, Simulation, SnapshotProblem, StopReason,
+};
 
 use crate::equivalence::Pair;
 use crate::fails_with;
-use crate::mixer::{DAWDLE, Deed, Mixer, TRAP, Trap};
+use crate::mixer::{DAWDLE, Deed, Mixer, STALL, TRAP, Trap};
 
 /// Where the ranks save together, and where this one saves by itself. Only rank 0's first path is
 /// in a folder that exists, as if the ranks had no disk in common.
@@ -79,40 +81,75 @@ pub fn check(cluster: &Cluster, config: &Config, scratch: &Path) {
     assert!(loaded.states().eq(pair.spread.states()));
 }
 
-/// The last LP stalls, and the other ranks run ahead of it.
-pub fn ragged_cuts(cluster: &Cluster, scratch: &Path) {
-    let [spread, _] = paths(cluster, scratch);
-    for engine in [Engine::TimeWarp, Engine::Conservative] {
-        let model = Mixer {
-            lookahead: 1.0,
-            deeds: vec![(11, 5.0, Deed::Stall)],
-            ..Mixer::new(12)
-        };
-        let mut pair = Pair::new(cluster, model, 2);
-        let config = Config::new().engine(engine).until(12.0);
-        let brief = config.clone().wall_limit(Duration::from_millis(200));
-        DAWDLE.store(true, Relaxed);
-        // On a busy machine it takes more than one run to get there.
-        loop {
-            let report = pair.spread.run(&brief).unwrap();
-            assert_eq!(report.stop_reason, StopReason::WallLimit);
-            if report.ragged {
-                break;
-            }
-        }
-        DAWDLE.store(false, Relaxed);
-
-        pair.spread.save(&spread).unwrap();
-        pair.spread = ClusterSimulation::load(cluster, &spread).unwrap();
-        if cluster.rank() == 0 {
-            let mut alone = Simulation::<Mixer>::load(&spread).unwrap();
-            alone.model_mut().lookahead = 0.0;
-            fails_with(alone.save(&spread), "further apart than the lookahead");
-        }
-        pair.spread.run(&config).unwrap();
-        pair.whole.run(&config.engine(Engine::Sequential)).unwrap();
-        pair.assert_same_states();
+/// The last LP stalls, and the other workers run ahead of it.
+fn stalling(restless: bool) -> Mixer {
+    Mixer {
+        lookahead: 1.0,
+        restless,
+        deeds: vec![(11, -1.0, Deed::Stall)],
+        ..Mixer::new(12)
     }
+}
+
+/// Interrupts the run at the third progress report from the stall.
+fn run_into_stall(
+    config: &Config,
+    handle: InterruptHandle,
+    run: impl FnOnce(&Config) -> Result<Report, Error>,
+) {
+    let reports = AtomicUsize::new(0);
+    let watched = config.clone().on_progress(move |progress| {
+        if progress.time == STALL && reports.fetch_add(1, Relaxed) == 2 {
+            handle.interrupt();
+        }
+    });
+    DAWDLE.store(true, Relaxed);
+    let report = run(&watched).unwrap();
+    DAWDLE.store(false, Relaxed);
+    assert!(report.ragged && report.stop_reason == StopReason::Interrupted);
+}
+
+/// `config` must give more than one worker.
+pub fn ragged_cuts(cluster: &Cluster, config: &Config, scratch: &Path) {
+    let ([spread, whole], config) = (paths(cluster, scratch), config.clone().until(12.0));
+    let mut pair = Pair::new(cluster, stalling(false), 2);
+    run_into_stall(&config, pair.spread.interrupt_handle(), |config| {
+        pair.spread.run(config)
+    });
+    pair.spread.save(&spread).unwrap();
+    pair.spread = ClusterSimulation::load(cluster, &spread).unwrap();
+    pair.spread.run(&config).unwrap();
+    let sequential = config.clone().engine(Engine::Sequential);
+    pair.whole.run(&sequential).unwrap();
+    pair.assert_same_states();
+
+    if cluster.ranks() == 1 {
+        let mut alone = Simulation::new(stalling(false), 2).unwrap();
+        run_into_stall(&config, alone.interrupt_handle(), |config| {
+            alone.run(config)
+        });
+        alone.save(&whole).unwrap();
+        alone.model_mut().lookahead = 0.0;
+        fails_with(alone.save(&whole), "ragged");
+        for path in [&spread, &whole] {
+            let mut loaded = Simulation::<Mixer>::load(path).unwrap();
+            loaded.run(&sequential).unwrap();
+            assert!(loaded.states().eq(pair.whole.states()));
+        }
+    }
+
+    // Here the stall never ends, so no cut after it is ever level.
+    let mut endless = ClusterSimulation::new(cluster, stalling(true), 2).unwrap();
+    run_into_stall(&config, endless.interrupt_handle(), |config| {
+        endless.run(config)
+    });
+    endless.save(&spread).unwrap();
+    let mut loaded = ClusterSimulation::<Mixer>::load(cluster, &spread).unwrap();
+    assert_eq!(loaded.committed(), endless.committed());
+    let report = loaded
+        .run(&config.wall_limit(Duration::from_millis(20)))
+        .unwrap();
+    assert!(report.ragged && report.stop_reason == StopReason::WallLimit);
 }
 
 /// Whichever rank has the problem, all get it, and the file and the simulation are unharmed.

@@ -144,8 +144,10 @@ fn read_world<M: Persist>(
         };
         ensure(was_sent, "an event was never sent")?;
         ensure(
+            // At a ragged cut, some LPs are ahead of others by less than the lookahead.
             std::mem::replace(&mut previous, key) < key
-                && may_be_pending(key, frontier, summary.lookahead)
+                && key != frontier
+                && frontier < key.horizon(summary.lookahead)
                 && key.time().max(frontier.time()) >= steering.clock,
             "an event is out of order, or in the past",
         )?;
@@ -170,11 +172,6 @@ fn read_world<M: Persist>(
         pending: Pending::Loose(events),
         frontier,
     })
-}
-
-/// At a ragged cut, some LPs are ahead of others, by less than the lookahead.
-pub(super) fn may_be_pending(key: Key, frontier: Key, lookahead: f64) -> bool {
-    key != frontier && frontier < key.horizon(lookahead)
 }
 
 fn read_core(head: LpHead) -> Result<Core, SnapshotProblem> {

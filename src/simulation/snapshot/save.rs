@@ -84,15 +84,6 @@ impl<'a, M: Persist> Records<'a, M> {
         let pending = world.pending.iter();
         events.extend(pending.filter(|event| !world.is_cancelled(event)));
         events.sort_unstable();
-        if events
-            .first()
-            .is_some_and(|least| !load::may_be_pending(least.key, world.frontier, lookahead))
-        {
-            return Err(SnapshotProblem::Unsavable(format!(
-                "its last run ended ragged, with LPs further apart than the lookahead is now; run it on beyond time {} first",
-                sim.now()
-            )));
-        }
         Ok(Self {
             sim,
             lookahead,
