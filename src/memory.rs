@@ -19,6 +19,18 @@ pub(crate) fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// [`prefetch`] for a line that is about to be written, which saves asking its last user twice.
+#[inline(always)]
+pub(crate) fn prefetch_to_write<T>(address: *const T) {
+    #[cfg(xwarp_x86_64)]
+    // SAFETY: a prefetch never faults and changes no memory. CPUs without this one ignore it.
+    unsafe {
+        std::arch::asm!("prefetchw [{}]", in(reg) address.addr(), options(nomem, nostack, preserves_flags));
+    }
+    #[cfg(not(xwarp_x86_64))]
+    prefetch(address);
+}
+
 /// Reads a word with a load of its own. The compiler would merge neighbouring loads, and a load
 /// that spans two recent stores stalls until both have reached the cache.
 #[inline(always)]

@@ -4,92 +4,85 @@
 mod checkpoints;
 mod tools;
 
-use std::borrow::Borrow;
-
 use self::checkpoints::Checkpoints;
 use self::tools::Execution;
 pub(super) use self::tools::{Ran, Tools};
-use crate::memory::prefetch;
+use crate::memory::prefetch_to_write;
 use crate::model::{Event, Key, Lp, Model};
 
-struct Record<P> {
-    execution: Execution<P>,
+/// Values of `History::unsaved`, both above any period.
+const EMPTY: u16 = u16::MAX;
+const NOT_REPLAYABLE: u16 = u16::MAX - 1;
+
+struct Record<E, H> {
+    execution: Execution,
+    handle: H,
+    /// A copy for coasting forward, unless the next record is bound to be saved.
+    payload: Option<E>,
     /// The length of `History::sent` before it.
     first_sent: usize,
     /// Whether the LP was saved just before it.
     saved: bool,
 }
 
-impl<P> Record<P> {
+impl<E, H> Record<E, H> {
     fn key(&self) -> Key {
-        self.execution.event.key
+        self.execution.key
     }
 }
 
 /// The executions of one LP that may still be undone, and those needed to coast forward to them.
-/// `P` is the engine's wrapping of the model's event, and `H` its handle on one that was sent.
-#[repr(align(64))]
-pub(super) struct History<S, P, H> {
-    /// The key of the last record, or `Key::MIN`.
+/// `H` is the engine's handle on an event.
+// A safe event on an LP without records reads only the first 32 bytes.
+#[repr(C)]
+pub(super) struct History<M: Model, H> {
+    /// The key of the last record, if there is one.
     last: Key,
-    /// The records since the last checkpoint, or `u16::MAX` if there is no record.
+    /// The records since the last checkpoint, or `EMPTY`, or `NOT_REPLAYABLE` if the last one has no
+    /// payload.
     unsaved: u16,
     /// Whether there is a last record, and it is counted.
     last_counted: bool,
     /// Above 1 if the state is huge.
     least_period: u8,
+    saved: u32,
     /// In key order. The first is saved.
-    records: Vec<Record<P>>,
+    records: Vec<Record<M::Event, H>>,
     /// One for each of the `saved` records that are. The rest are spare, and lend their heap memory
     /// to later ones.
-    checkpoints: Vec<Lp<S>>,
-    saved: u32,
+    checkpoints: Vec<Lp<M::State>>,
     sent: Vec<H>,
-    /// The key of the last counted record that was collected.
-    frontier: Key,
 }
 
-impl<S, P, H> Default for History<S, P, H> {
+impl<M: Model, H> Default for History<M, H> {
     fn default() -> Self {
-        let (records, checkpoints, sent) = Default::default();
         Self {
             last: Key::MIN,
-            unsaved: u16::MAX,
+            unsaved: EMPTY,
             last_counted: false,
             least_period: 0,
             saved: 0,
-            records,
-            checkpoints,
-            sent,
-            frontier: Key::MIN,
+            records: Vec::new(),
+            checkpoints: Vec::new(),
+            sent: Vec::new(),
         }
     }
 }
 
-impl<S: Clone, P, H> History<S, P, H> {
-    pub(super) fn is_empty(&self) -> bool {
-        self.records.is_empty()
-    }
-
+impl<M: Model, H> History<M, H> {
     /// Whether an event with this key is a straggler.
     #[inline(always)]
     pub(super) fn has_reached(&self, key: Key) -> bool {
-        key <= self.last && !self.is_empty()
-    }
-
-    /// The recorded event with this key.
-    pub(super) fn find(&self, key: Key) -> Option<&P> {
-        let place = self.records.binary_search_by_key(&key, Record::key).ok()?;
-        Some(&self.records[place].execution.event.payload)
+        self.unsaved != EMPTY && key <= self.last
     }
 
     /// Starts loading the buffers that the next speculative event will write.
     #[inline(always)]
     pub(super) fn prefetch_buffers(&self) {
-        prefetch(self.records.as_ptr());
-        prefetch(self.records.as_ptr().wrapping_add(1));
-        prefetch(self.checkpoints.as_ptr());
-        prefetch(self.sent.as_ptr());
+        prefetch_to_write(self.records.as_ptr());
+        prefetch_to_write(self.records.as_ptr().wrapping_add(1).wrapping_byte_sub(1));
+        prefetch_to_write(self.checkpoints.as_ptr());
+        prefetch_to_write(self.sent.as_ptr());
     }
 
     /// Runs an event, later than all recorded ones, so that it can be undone. Everything before
@@ -99,21 +92,17 @@ impl<S: Clone, P, H> History<S, P, H> {
     /// A stop or a fault cannot be acted on yet. After `Ran::Halts` the caller must roll the event
     /// back, and run it again when it is safe.
     #[inline(always)]
-    pub(super) fn speculate<M>(
+    pub(super) fn speculate(
         &mut self,
         tools: &mut Tools<'_, '_, M>,
-        lp: &mut Lp<S>,
-        event: Event<P>,
+        lp: &mut Lp<M::State>,
+        (event, handle): (Event<&M::Event>, H),
         settled: Key,
-    ) -> Ran
-    where
-        M: Model<State = S>,
-        P: Borrow<M::Event>,
-    {
-        let saved = self.unsaved >= self.period(tools);
-
+    ) -> Ran {
+        let period = self.period(tools);
+        let saved = self.unsaved >= period;
         if saved {
-            self.collect(settled);
+            self.collect(&mut tools.frontier, settled);
             match self.checkpoints.get_mut(self.saved as usize) {
                 Some(spare) => tools.checkpoints.take(|| spare.clone_from(lp)),
                 None => self.add_checkpoint(&mut tools.checkpoints, lp),
@@ -121,58 +110,65 @@ impl<S: Clone, P, H> History<S, P, H> {
             self.saved += 1;
             self.unsaved = 0;
         }
-        let mut execution = Execution::new(event, false);
-        let ran = tools.speculate::<Self, P>(lp, execution.event.key, &mut execution);
-        self.record(execution, saved);
+        let (ran, execution) = tools.speculate(lp, &event);
+        let payload = (self.unsaved + 1 < self.period(tools)).then(|| event.payload.clone());
+        self.record(execution, handle, payload, saved);
         ran
     }
 
     /// Runs a safe event, later than all recorded ones, which are then final too. It saves nothing.
-    pub(super) fn run_safe<M>(
+    #[inline(always)]
+    pub(super) fn run_safe(
         &mut self,
         tools: &mut Tools<'_, '_, M>,
-        lp: &mut Lp<S>,
-        event: Event<P>,
-    ) -> Ran
-    where
-        M: Model<State = S>,
-        P: Borrow<M::Event>,
-    {
-        let payload = event.payload.borrow();
-        let ran = tools.run_safe::<()>(lp, event.to, event.key, payload);
+        lp: &mut Lp<M::State>,
+        (event, handle): (Event<&M::Event>, H),
+    ) -> Ran {
+        let ran = tools.run_safe(lp, &event);
         // Recording it lets the last checkpoint serve the next speculative event as well.
-        let replayable = ran != Ran::Halts && !tools.executor.model.irreversible(payload);
-        if replayable && self.unsaved < self.period(tools) - 1 {
-            self.record(Execution::new(event, ran == Ran::Done), false);
+        if self.unsaved < self.period(tools) - 1
+            && ran != Ran::Halts
+            && !tools.executor.model.irreversible(event.payload)
+        {
+            let execution = Execution::new(event.key, ran == Ran::Done);
+            self.record(execution, handle, Some(event.payload.clone()), false);
         } else {
-            self.clear();
+            self.clear(&mut tools.frontier);
         }
         ran
     }
 
     #[cold]
-    fn add_checkpoint(&mut self, timer: &mut Checkpoints, lp: &Lp<S>) {
+    fn add_checkpoint(&mut self, timer: &mut Checkpoints, lp: &Lp<M::State>) {
         // Most LPs never need a second, and a state may be large.
         if self.checkpoints.is_empty() {
             self.checkpoints.reserve_exact(1);
+            self.records.reserve_exact(1);
         }
         self.least_period = timer.weigh(|| self.checkpoints.push(lp.clone()));
     }
 
     /// The events between two checkpoints.
     #[inline(always)]
-    fn period<M: Model>(&self, tools: &Tools<'_, '_, M>) -> u16 {
+    fn period(&self, tools: &Tools<'_, '_, M>) -> u16 {
         tools.checkpoints.period().max(self.least_period.into())
     }
 
     #[inline(always)]
-    fn record(&mut self, execution: Execution<P>, saved: bool) {
-        debug_assert!(!self.has_reached(execution.event.key) && (saved || !self.is_empty()));
-        self.last = execution.event.key;
-        self.last_counted = execution.counted;
-        self.unsaved += 1;
+    fn record(&mut self, execution: Execution, handle: H, payload: Option<M::Event>, saved: bool) {
+        debug_assert!(
+            self.records
+                .last()
+                .map_or(saved, |last| last.key() < execution.key)
+        );
+        (self.last, self.last_counted) = (execution.key, execution.counted);
+        self.unsaved = payload
+            .as_ref()
+            .map_or(NOT_REPLAYABLE, |_| self.unsaved + 1);
         self.records.push(Record {
             execution,
+            handle,
+            payload,
             first_sent: self.sent.len(),
             saved,
         });
@@ -183,67 +179,66 @@ impl<S: Clone, P, H> History<S, P, H> {
         self.sent.push(handle);
     }
 
-    /// Undoes the executions from `key` on, latest first. Their events go to `requeue`, and the
-    /// handles of what they sent to the end of `unsent`.
+    /// Undoes the executions of LP `me` from `key` on. It passes the handles of what they sent to
+    /// `cancel`, and then their own to `requeue`.
     #[inline(never)]
-    pub(super) fn roll_back<M>(
+    pub(super) fn roll_back(
         &mut self,
         tools: &mut Tools<'_, '_, M>,
-        lp: &mut Lp<S>,
+        (lp, me): (&mut Lp<M::State>, u32),
         key: Key,
-        unsent: &mut Vec<H>,
-        mut requeue: impl FnMut(Event<P>),
-    ) where
-        M: Model<State = S>,
-        P: Borrow<M::Event>,
-    {
+        cancel: impl Fn(H),
+        requeue: impl Fn(H),
+    ) {
         let kept = self.records.partition_point(|record| record.key() < key);
         let Some(first_undone) = self.records.get(kept) else {
             return;
         };
         let restores_directly = first_undone.saved;
-        unsent.extend(self.sent.drain(first_undone.first_sent..));
-
         let before = tools.stats.rolled_back;
+        self.sent.drain(first_undone.first_sent..).for_each(cancel);
         for record in self.records.drain(kept..).rev() {
             self.saved -= u32::from(record.saved);
-            requeue(tools.undo(record.execution));
+            tools.undo(record.execution, me);
+            requeue(record.handle);
         }
         tools.stats.rollbacks += 1;
         crate::timeline::rolled_back(tools.stats.rolled_back - before);
 
         let base = self.records.iter().rposition(|record| record.saved);
-        self.last = self.records.last().map_or(Key::MIN, Record::key);
-        self.last_counted = self
-            .records
-            .last()
-            .is_some_and(|record| record.execution.counted);
-        self.unsaved = base.map_or(u16::MAX, |base| (kept - base) as u16);
-        match base.filter(|_| !restores_directly) {
-            None => std::mem::swap(lp, &mut self.checkpoints[self.saved as usize]),
-            Some(base) => {
-                lp.clone_from(&self.checkpoints[self.saved as usize - 1]);
-                self.records[base..]
-                    .iter()
-                    .for_each(|record| tools.coast(lp, &record.execution.event));
-            }
+        (self.last_counted, self.unsaved) = (false, EMPTY);
+        if let Some((base, last)) = base.zip(self.records.last()) {
+            (self.last, self.last_counted) = (last.key(), last.execution.counted);
+            self.unsaved = (last.payload.as_ref()).map_or(NOT_REPLAYABLE, |_| (kept - base) as u16);
+        }
+        let Some(base) = base.filter(|_| !restores_directly) else {
+            return std::mem::swap(lp, &mut self.checkpoints[self.saved as usize]);
+        };
+        lp.clone_from(&self.checkpoints[self.saved as usize - 1]);
+        for record in &self.records[base..] {
+            let event = Event {
+                key: record.key(),
+                to: me,
+                payload: (record.payload.as_ref()).expect("an unsaved record followed it"),
+            };
+            tools.coast(lp, &event);
         }
     }
 
     /// Drops fossils: records before `settled` that no later one needs in order to coast forward.
     /// The next record must be saved.
     #[inline(always)]
-    fn collect(&mut self, settled: Key) {
+    fn collect(&mut self, frontier: &mut Key, settled: Key) {
         if self.last < settled {
-            self.clear();
+            self.clear(frontier);
         } else if self.records.len() >= 4 && self.records[self.records.len() / 2].key() < settled {
             // Waiting for half to be fossils keeps the cost of shifting the rest constant.
-            self.collect_some(settled);
+            self.collect_some(frontier, settled);
         }
     }
 
     #[inline(never)]
-    fn collect_some(&mut self, settled: Key) {
+    fn collect_some(&mut self, frontier: &mut Key, settled: Key) {
         let fossils = self
             .records
             .partition_point(|record| record.key() < settled);
@@ -251,7 +246,7 @@ impl<S: Clone, P, H> History<S, P, H> {
             .iter()
             .rposition(|record| record.saved)
             .unwrap_or(0);
-        self.advance_frontier(base);
+        self.advance(frontier, base);
         let first_sent = self.records[base].first_sent;
         let checkpoints = self
             .records
@@ -266,44 +261,38 @@ impl<S: Clone, P, H> History<S, P, H> {
             .for_each(|record| record.first_sent -= first_sent);
     }
 
-    fn advance_frontier(&mut self, fossils: usize) {
-        if let Some(record) = self.records[..fossils]
-            .iter()
-            .rfind(|record| record.execution.counted)
-        {
-            self.frontier = record.key();
+    /// Raises `frontier` to the last counted one of the first records.
+    fn advance(&self, frontier: &mut Key, fossils: usize) {
+        let mut fossils = self.records[..fossils].iter();
+        if let Some(record) = fossils.rfind(|record| record.execution.counted) {
+            frontier.raise_to(record.key());
         }
     }
 
-    /// Drops all records, which are final.
+    /// Drops all records, which are final, and raises `frontier` to the last that is counted.
     #[inline(always)]
-    fn clear(&mut self) {
-        if self.last_counted {
-            self.frontier = self.last;
+    pub(super) fn clear(&mut self, frontier: &mut Key) {
+        if self.unsaved == EMPTY {
+            return;
+        } else if self.last_counted {
+            frontier.raise_to(self.last);
         } else {
-            self.advance_frontier(self.records.len());
+            self.advance(frontier, self.records.len());
         }
         self.records.clear();
         self.sent.clear();
-        (self.last, self.last_counted, self.unsaved, self.saved) = (Key::MIN, false, u16::MAX, 0);
+        (self.last_counted, self.unsaved, self.saved) = (false, EMPTY, 0);
     }
 
     /// Frees what a past burst of speculation left behind. An LP collects its own fossils only
-    /// when it runs, so engines also call this on each LP in turn.
-    pub(super) fn trim<M: Model>(&mut self, tools: &Tools<'_, '_, M>, settled: Key) {
+    /// when it runs, so the engine also calls this on each LP in turn.
+    pub(super) fn trim(&mut self, tools: &mut Tools<'_, '_, M>, settled: Key) {
         let usual = 4.max(2 * usize::from(self.period(tools)));
-        if self.last < settled && (self.records.capacity() > usual || self.checkpoints.len() > 2) {
-            self.clear();
-            *self = Self {
-                frontier: self.frontier,
-                ..Self::default()
-            };
+        if !self.has_reached(settled)
+            && (self.records.capacity() > usual || self.checkpoints.len() > 2)
+        {
+            self.clear(&mut tools.frontier);
+            *self = Self::default();
         }
-    }
-
-    /// The key of the last counted event that was ever recorded and not undone.
-    pub(super) fn into_frontier(mut self) -> Key {
-        self.clear();
-        self.frontier
     }
 }

@@ -1,7 +1,5 @@
 //! A worker's side of running events against histories.
 
-use std::borrow::Borrow;
-
 use super::checkpoints::Checkpoints;
 use crate::engine::{Job, Ledger, WorkerStats};
 use crate::model::{Event, Executor, Key, Lp, Model};
@@ -11,7 +9,7 @@ pub(crate) struct Tools<'a, 'd, M: Model> {
     pub(crate) executor: Executor<'a, M>,
     pub(crate) ledger: &'a Ledger<'d, M::Output>,
     pub(crate) stats: WorkerStats,
-    /// The greatest key of an event that was run as safe and not recorded.
+    /// The greatest key of an event that was run as safe, or whose record was dropped as final.
     pub(crate) frontier: Key,
     pub(super) checkpoints: Checkpoints,
 }
@@ -30,14 +28,9 @@ impl<'a, 'd, M: Model> Tools<'a, 'd, M> {
 
     /// Runs a safe event on an LP that has no history. What it sent is left in the executor.
     #[inline(always)]
-    pub(crate) fn run_safe<Site>(
-        &mut self,
-        lp: &mut Lp<M::State>,
-        me: u32,
-        key: Key,
-        payload: &M::Event,
-    ) -> Ran {
-        if !self.executor.execute_at::<Site>(lp, me, key, payload) {
+    pub(super) fn run_safe(&mut self, lp: &mut Lp<M::State>, event: &Event<&M::Event>) -> Ran {
+        let (me, key) = (event.to, event.key);
+        if !(self.executor).execute_at::<Self>(lp, me, key, event.payload) {
             return Ran::Skipped;
         }
         self.stats.executed += 1;
@@ -51,62 +44,58 @@ impl<'a, 'd, M: Model> Tools<'a, 'd, M> {
     }
 
     /// Runs an unsafe event on an LP that can be restored. What it sent is left in the executor.
-    /// It notes the outcome in `execution`, which has this `key`.
     #[inline(always)]
-    pub(super) fn speculate<Site, P: Borrow<M::Event>>(
+    pub(super) fn speculate(
         &mut self,
         lp: &mut Lp<M::State>,
-        key: Key,
-        execution: &mut Execution<P>,
-    ) -> Ran {
-        let (to, payload) = (execution.event.to, execution.event.payload.borrow());
-        let counted = self.executor.execute_at::<Site>(lp, to, key, payload);
+        event: &Event<&M::Event>,
+    ) -> (Ran, Execution) {
+        let (to, key) = (event.to, event.key);
+        let counted = (self.executor).execute_at::<Execution>(lp, to, key, event.payload);
         self.checkpoints.ran(&self.stats);
         self.stats.executed += u64::from(counted);
         self.stats.speculated += u64::from(counted);
 
-        execution.counted = counted;
+        let mut execution = Execution::new(key, counted);
         if self.executor.effects.halts() {
             self.executor.discard(self.ledger.least_delay());
-            return Ran::Halts;
+            return (Ran::Halts, execution);
         } else if self.executor.effects.any {
             self.ledger.hold(key, to, &mut self.executor.effects);
             execution.held = true;
         }
-        if counted { Ran::Done } else { Ran::Skipped }
+        (if counted { Ran::Done } else { Ran::Skipped }, execution)
     }
 
     /// Runs an event again for its effect on the LP alone.
-    pub(super) fn coast(&mut self, lp: &mut Lp<M::State>, event: &Event<impl Borrow<M::Event>>) {
+    pub(super) fn coast(&mut self, lp: &mut Lp<M::State>, event: &Event<&M::Event>) {
         let least_delay = self.ledger.least_delay();
         self.stats.coasted += u64::from(self.executor.coast(lp, event, least_delay));
     }
 
-    /// Takes an execution out of the counts and the ledger, and returns its event.
-    pub(super) fn undo<P>(&mut self, execution: Execution<P>) -> Event<P> {
+    /// Takes an execution on LP `me` out of the counts and the ledger.
+    pub(super) fn undo(&mut self, execution: Execution, me: u32) {
         if execution.held {
-            self.ledger
-                .withdraw(execution.event.key, execution.event.to);
+            self.ledger.withdraw(execution.key, me);
         }
         self.stats.rolled_back += u64::from(execution.counted);
-        execution.event
     }
 }
 
-/// An event that has been run. `P` is the engine's wrapping of the model's event.
-pub(super) struct Execution<P> {
-    pub(super) event: Event<P>,
+/// An event that has been run.
+pub(super) struct Execution {
+    pub(super) key: Key,
     /// False for a cancelled timer.
     pub(super) counted: bool,
     /// Whether the ledger holds effects of it.
     pub(super) held: bool,
 }
 
-impl<P> Execution<P> {
+impl Execution {
     #[inline(always)]
-    pub(super) fn new(event: Event<P>, counted: bool) -> Self {
+    pub(super) fn new(key: Key, counted: bool) -> Self {
         Self {
-            event,
+            key,
             counted,
             held: false,
         }

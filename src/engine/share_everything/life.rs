@@ -1,8 +1,7 @@
-//! The state machine of an event, and validity by the parent's epoch.
+//! The state machine of an event. It lies in the event's own node of the queue.
 
-use std::borrow::Borrow;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 
 /// Where an event is in its life. It commits by being unlinked from the queue.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,20 +16,15 @@ pub(super) enum Stage {
     Executed,
 }
 
-/// The part of an event that its LP's history and its children refer to.
-pub(super) struct Life<E> {
-    /// | Bits | Meaning |
-    /// |---|---|
-    /// | 0, 1 | the [`Stage`] |
-    /// | 2 to 63 | the epoch: how often the event has been rolled back |
-    ///
-    /// It is written only under the lock of the event's LP. Stores release and loads acquire, so
-    /// whoever reads `Executed` finds the children in the queue.
-    word: AtomicU64,
-    pub(super) payload: E,
+/// Stores release and loads acquire, so whoever reads `Executed` finds the children in the queue.
+pub(super) struct Life {
+    /// Written only under the lock of the event's LP.
+    stage: AtomicU8,
+    /// Cleared for good, under the lock of the parent's LP, when the parent is rolled back.
+    valid: AtomicBool,
 }
 
-impl<E> Life<E> {
+impl Life {
     #[inline]
     pub(super) fn stage(&self) -> Stage {
         [
@@ -38,69 +32,63 @@ impl<E> Life<E> {
             Stage::Deferred,
             Stage::Taken,
             Stage::Executed,
-        ][self.word.load(Ordering::Acquire) as usize & 3]
-    }
-
-    #[inline]
-    fn epoch(&self) -> u64 {
-        self.word.load(Ordering::Acquire) >> 2
+        ][usize::from(self.stage.load(Ordering::Acquire) & 3)]
     }
 
     #[inline]
     pub(super) fn set(&self, stage: Stage) {
-        self.word
-            .store(self.epoch() << 2 | stage as u64, Ordering::Release);
+        self.stage.store(stage as u8, Ordering::Release);
     }
 
-    /// Starts a new epoch, which invalidates all children at once, with no anti-message.
-    pub(super) fn undo(&self) {
-        self.word.store(
-            (self.epoch() + 1) << 2 | Stage::Pending as u64,
-            Ordering::Release,
-        );
+    /// Whether the execution that sent this event still stands.
+    ///
+    /// One level is enough. An invalid parent is earlier in the queue, and is rolled back before it
+    /// leaves; so by the time that this event can commit, the answer is exact.
+    #[inline]
+    pub(super) fn is_valid(&self) -> bool {
+        self.valid.load(Ordering::Acquire)
     }
-}
 
-/// A history's reference to an event.
-pub(super) struct Shared<E>(pub(super) Arc<Life<E>>);
-
-impl<E> Borrow<E> for Shared<E> {
-    fn borrow(&self) -> &E {
-        &self.0.payload
+    pub(super) fn invalidate(&self) {
+        self.valid.store(false, Ordering::Release);
     }
 }
 
 /// An event in the queue.
 pub(super) struct Entry<E> {
     pub(super) to: u32,
-    pub(super) life: Arc<Life<E>>,
-    /// The parent and its epoch at the time, unless it was safe. A `Life` does not refer to its own
-    /// parent, so no chain of ancestors is kept alive.
-    parent: Option<(Arc<Life<E>>, u64)>,
+    pub(super) life: Life,
+    pub(super) payload: E,
 }
 
 impl<E> Entry<E> {
     #[inline]
-    pub(super) fn new(to: u32, payload: E, speculative_parent: Option<&Arc<Life<E>>>) -> Self {
-        let life = Arc::new(Life {
-            word: AtomicU64::new(Stage::Pending as u64),
-            payload,
-        });
-        Self {
-            to,
-            life,
-            parent: speculative_parent.map(|parent| (parent.clone(), parent.epoch())),
-        }
+    pub(super) fn new(to: u32, payload: E) -> Self {
+        let life = Life {
+            stage: AtomicU8::new(Stage::Pending as u8),
+            valid: AtomicBool::new(true),
+        };
+        Self { to, life, payload }
+    }
+}
+
+/// A history's reference to a queued event. It keeps nothing alive.
+pub(super) struct LifeRef(NonNull<Life>);
+
+// SAFETY: it gives only shared access to a `Life`, which is `Sync`.
+unsafe impl Send for LifeRef {}
+
+impl LifeRef {
+    #[inline]
+    pub(super) fn to(life: &Life) -> Self {
+        Self(life.into())
     }
 
-    /// Whether the execution that sent this event still stands. Once false, it stays false.
+    /// # Safety
     ///
-    /// One level is enough. An invalid parent is earlier in the queue, and is rolled back before it
-    /// leaves; so by the time that this event can commit, the answer is exact.
-    #[inline]
-    pub(super) fn is_valid(&self) -> bool {
-        self.parent
-            .as_ref()
-            .is_none_or(|(parent, epoch)| parent.epoch() == *epoch)
+    /// The event is still in the queue, and the caller has pinned the queue.
+    pub(super) unsafe fn get(&self) -> &Life {
+        // SAFETY: a value stays where it is while it is queued, and then until the pin ends.
+        unsafe { self.0.as_ref() }
     }
 }

@@ -4,22 +4,26 @@
 //! An event stays in the queue until it is committed or found invalid, and its children are queued
 //! before it leaves. The least key in the queue is therefore GVT.
 
+mod batch;
 mod life;
+mod walk;
 mod worker;
 
-use std::sync::Arc;
-
-use self::life::{Entry, Life, Stage};
+use self::life::{Entry, LifeRef, Stage};
 use self::worker::Worker;
 use super::history::{History, Tools};
 use super::runtime::threads::Crew;
 use super::runtime::world::SharedLps;
 use super::{Failure, Job, Outcome, Pending, Watch, World};
 use crate::model::{Event, Key, Lp, Model, Time};
-use crate::queue::{LockFreeQueue, SpinLock};
+use crate::queue::{self, LockFreeQueue, Pinned, SpinLock};
+
+/// The queue of events `E`, pinned, and an event in it.
+type Queue<'p, E> = Pinned<'p, Key, Entry<E>>;
+type Node<'p, E> = queue::Entry<'p, Key, Entry<E>>;
 
 /// What the workers share.
-struct Commons<'a, M: Model> {
+struct Shared<'a, M: Model> {
     queue: LockFreeQueue<Key, Entry<M::Event>>,
     /// The lock of a control block also covers its LP.
     controls: Vec<SpinLock<Control<M>>>,
@@ -27,23 +31,41 @@ struct Commons<'a, M: Model> {
     crew: Crew,
 }
 
-/// What the engine knows of an LP.
+/// What the engine knows of an LP. With its lock it fills two cache lines, and a safe event seldom
+/// needs the second.
+#[repr(C)]
 struct Control<M: Model> {
     /// The latest time at which the LP sent itself an event sooner than the lookahead.
     last_short_send: Time,
     /// Set during a rollback, and for good if that panics. The lock itself does not poison.
     spoilt: bool,
-    history: History<M::State, life::Shared<M::Event>, ()>,
+    history: History<M, LifeRef>,
 }
 
 impl<M: Model> Control<M> {
-    /// Undoes the LP's executions from `key` on.
-    fn roll_back(&mut self, tools: &mut Tools<'_, '_, M>, lp: &mut Lp<M::State>, key: Key) {
+    /// Undoes the executions of the LP of `node`, from that event's key on.
+    ///
+    /// # Safety
+    ///
+    /// The event is queued and cannot commit meanwhile, and is `Executed` or valid. Then no execution
+    /// on this LP from its key on has committed.
+    unsafe fn roll_back(
+        &mut self,
+        tools: &mut Tools<'_, '_, M>,
+        lp: &mut Lp<M::State>,
+        node: &Node<'_, M::Event>,
+    ) {
         self.spoilt = true;
-        self.history
-            .roll_back(tools, lp, key, &mut Vec::new(), |event| {
-                event.payload.0.undo()
-            });
+        self.history.roll_back(
+            tools,
+            (lp, node.value().to),
+            *node.key(),
+            // SAFETY: until its parent has committed, an event is not safe, and leaves the queue only
+            // by this very call. `node` borrows a pin.
+            |child| unsafe { child.get() }.invalidate(),
+            // SAFETY: an executed event leaves the queue only by committing, or after its rollback.
+            |undone| unsafe { undone.get() }.set(Stage::Pending),
+        );
         self.spoilt = false;
     }
 }
@@ -58,7 +80,6 @@ pub(crate) fn run<M: Model>(
     world: &mut World<M>,
     watch: Watch<'_>,
 ) -> Result<Outcome, Failure> {
-    let entry = |event: Event<_>| (event.key, Entry::new(event.to, event.payload, None));
     let control = |_| {
         SpinLock::new(Control {
             last_short_send: Time::NEG_INFINITY,
@@ -66,36 +87,31 @@ pub(crate) fn run<M: Model>(
             history: History::default(),
         })
     };
-    let commons = Commons {
-        queue: world.pending.take().into_iter().map(entry).collect(),
-        controls: world.lps.iter().map(control).collect(),
+    let mut controls = Vec::with_capacity(world.lps.len());
+    crate::memory::prefer_huge_pages(&mut controls);
+    controls.extend(world.lps.iter().map(control));
+    let shared = Shared {
+        queue: enqueue(world.pending.take()),
+        controls,
         lps: SharedLps::new(&mut world.lps),
         crew: Crew::new(job.threads),
     };
-    let mut tools = commons.crew.run(job, watch, 0..job.threads, |me| {
-        Worker::new(job, &commons, me).run()
+    let results = shared.crew.run(job, watch, 0..job.threads, |me| {
+        Worker::new(job, &shared, me).run()
     })?;
 
-    let busy = commons.crew.busy();
-    let entries = commons.queue.into_vec();
-    let controls = commons.controls;
-    for (key, entry) in entries
-        .iter()
-        .filter(|(_, entry)| entry.life.stage() == Stage::Executed)
-    {
-        let lp = entry.to as usize;
-        // It may have been undone along with an earlier one; a second rollback then finds nothing.
-        controls[lp]
-            .lock()
-            .roll_back(&mut tools[0], &mut world.lps[lp], *key);
+    let busy = shared.crew.busy();
+    let foremost = results.iter().map(|(_, key)| *key).fold(Key::MIN, Key::max);
+    let mut tools: Vec<_> = results.into_iter().map(|(tools, _)| tools).collect();
+    undo_speculation(&shared, &mut tools[0], foremost);
+    let Shared {
+        queue, controls, ..
+    } = shared;
+    for control in controls {
+        control.into_inner().history.clear(&mut world.frontier);
     }
-    let frontiers = controls
-        .into_iter()
-        .map(|control| control.into_inner().history.into_frontier());
-    world.frontier = frontiers
-        .chain(tools.iter().map(|tools| tools.frontier))
-        .fold(world.frontier, Key::max);
-    world.pending = Pending::Loose(standing(entries, &mut tools[0]));
+    world.frontier = (tools.iter().map(|tools| tools.frontier)).fold(world.frontier, Key::max);
+    world.pending = Pending::Loose(dequeue(queue, &mut tools[0].stats.annihilated));
     Ok(Outcome {
         workers: tools.iter().map(|tools| tools.stats).collect(),
         busy,
@@ -103,24 +119,40 @@ pub(crate) fn run<M: Model>(
     })
 }
 
-/// The events that are still to be run, once all speculation is undone.
-fn standing<M: Model>(
-    entries: Vec<(Key, Entry<M::Event>)>,
-    tools: &mut Tools<'_, '_, M>,
-) -> Vec<Event<M::Event>> {
-    let mut events = Vec::with_capacity(entries.len());
-    for (key, entry) in entries {
-        if !entry.is_valid() {
-            tools.stats.annihilated += 1;
-        } else if entry.life.stage() != Stage::Taken {
-            let payload = Arc::try_unwrap(entry.life)
-                .map_or_else(|life| life.payload.clone(), |life: Life<_>| life.payload);
-            events.push(Event {
-                key,
-                to: entry.to,
-                payload,
-            });
+fn enqueue<E: Send + Sync>(mut events: Vec<Event<E>>) -> LockFreeQueue<Key, Entry<E>> {
+    events.sort_unstable();
+    let entry = |event: Event<E>| (event.key, Entry::new(event.to, event.payload));
+    LockFreeQueue::from_sorted(events.into_iter().map(entry))
+}
+
+/// Once the workers are gone, rolls back the executed events, of which none is after `foremost`.
+fn undo_speculation<M: Model>(shared: &Shared<'_, M>, tools: &mut Tools<'_, '_, M>, foremost: Key) {
+    let handle = shared.queue.handle();
+    let queue = handle.pin();
+    let nodes = std::iter::successors(queue.min(), |node| queue.next(node));
+    for node in nodes.take_while(|node| *node.key() <= foremost) {
+        let Entry { to, life, .. } = node.value();
+        if life.stage() == Stage::Executed {
+            let mut control = shared.controls[*to as usize].lock();
+            // SAFETY: the LP's lock is held, the event is `Executed`, and nobody is left to commit it.
+            unsafe { control.roll_back(tools, shared.lps.lend(*to), &node) };
         }
     }
+}
+
+/// The events that are still to be run, once all speculation is undone.
+fn dequeue<E>(queue: LockFreeQueue<Key, Entry<E>>, annihilated: &mut u64) -> Vec<Event<E>>
+where
+    E: Send + Sync,
+{
+    let mut events = Vec::with_capacity(queue.len());
+    crate::memory::prefer_huge_pages(&mut events);
+    queue.dissolve(|key, Entry { to, life, payload }| {
+        if !life.is_valid() {
+            *annihilated += 1;
+        } else if life.stage() != Stage::Taken {
+            events.push(Event { key, to, payload });
+        }
+    });
     events
 }

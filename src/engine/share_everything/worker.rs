@@ -1,265 +1,314 @@
-//! The worker loop of `share-everything`: walk the queue from its least event, and deal with the
-//! first one that needs it and whose LP is free.
-//!
-//! # Why the commit test holds
-//!
-//! `min` is linearizable, so at one instant its event `g` was the least: all earlier events had
-//! left, and none can appear again. If `g` is valid, it is safe to run, or to commit if it has run.
-//!
-//! A later event `e` is safe if it is before the horizon of `g` and no earlier event of its LP
-//! exists. Those from other LPs were sent by events before `g`, so they were queued before the walk
-//! began, and the walk meets them unless they have been dealt with. The queue's guarantees allow it
-//! to miss one that the LP sent itself meanwhile. That takes a send shorter than the lookahead by an
-//! event from `g` on, and the LP's control block records those.
+//! The worker loop of `share-everything`: walk the queue from its least event, lock the LPs of the
+//! first few that need work, run them, and queue what they sent.
 
-use super::life::{Entry, Shared, Stage};
-use super::{Commons, Control};
+use std::ops::DerefMut;
+
+use arrayvec::ArrayVec;
+
+use super::batch::{self, BatchSize};
+use super::life::{Entry, Life, LifeRef, Stage};
+use super::walk::{Marks, Safety, Walk, commit_executed};
+use super::{Control, Node, Queue, Shared};
 use crate::engine::history::{Ran, Tools};
 use crate::engine::runtime::reach::Reach;
 use crate::engine::runtime::waiting::Waiter;
 use crate::engine::{Job, jitter};
+use crate::memory::prefetch_to_write;
 use crate::model::{Event, Key, Model};
-use crate::queue::{self, Handle, Pinned};
+use crate::queue::Handle;
 
-/// The events that a walk may pass, for each worker. This bounds optimism, and so memory.
+/// The events that a walk may pass, for each worker, unless two batches are more. This bounds
+/// optimism, and so memory.
 const WINDOW_PER_WORKER: usize = 32;
 const LONGEST_WINDOW: usize = 1024;
-/// Walks that did some work between two rounds of chores.
+/// More lines than this would push each other out of the first-level cache.
+const MOST_PREFETCHED: usize = 256;
+/// The events dealt with between two rounds of chores.
 const CHORES_EVERY: u64 = 64;
-/// The size of the table of LPs that a walk has passed.
-const MARKS: usize = 4096;
+/// This many sends end a batch, and bring the chores forward, so that memory is watched.
+const MANY_SENDS: usize = 4096;
+/// Events above this size are worth reusing the memory of soon.
+const BULKY: usize = 256;
 
-type Queue<'p, M> = Pinned<'p, Key, Entry<<M as Model>::Event>>;
-type Node<'p, M> = queue::Entry<'p, Key, Entry<<M as Model>::Event>>;
-
-#[derive(PartialEq)]
-enum Walk {
-    Worked,
-    Idle,
-    /// No event before the limit is left.
-    Finished,
+/// An event that is `Taken`, with the lock of its LP.
+struct Claim<'p, E, G> {
+    node: Node<'p, E>,
+    control: G,
+    safe: bool,
+    ran: Option<Ran>,
 }
 
 pub(super) struct Worker<'j, 'a, 'd, M: Model> {
     me: usize,
     job: &'j Job<'a, 'd, M>,
-    commons: &'j Commons<'j, M>,
+    shared: &'j Shared<'j, M>,
     tools: Tools<'a, 'd, M>,
     gvt: Key,
     reach: Reach,
-    /// By LP, hashed: `walk` if this walk has passed an executed event of it, and `walk + 1` if one
-    /// that is not. A collision only makes the worker more cautious.
-    marks: Box<[u64; MARKS]>,
-    walk: u64,
+    marks: Marks,
+    batch: BatchSize,
+    waiter: Waiter,
+    /// The greatest key that this worker has run speculatively.
+    foremost: Key,
+    /// The events that it has dealt with, and their number at the next round of chores.
     worked: u64,
+    chores_at: u64,
     /// The events queued since the last round of chores.
-    pushed: u64,
+    pushed: usize,
     next_to_trim: usize,
 }
 
 impl<'j, 'a, 'd, M: Model> Worker<'j, 'a, 'd, M> {
-    pub(super) fn new(job: &'j Job<'a, 'd, M>, commons: &'j Commons<'j, M>, me: usize) -> Self {
-        let (tools, marks) = (Tools::new(job), Box::new([0; MARKS]));
-        let next_to_trim = me * commons.controls.len() / job.threads;
+    pub(super) fn new(job: &'j Job<'a, 'd, M>, shared: &'j Shared<'j, M>, me: usize) -> Self {
         Self {
             me,
             job,
-            commons,
-            tools,
+            shared,
+            tools: Tools::new(job),
             gvt: Key::MIN,
             reach: Reach::default(),
-            marks,
-            walk: 0,
+            marks: Marks::new(),
+            batch: BatchSize::new(),
+            waiter: Waiter::default(),
+            foremost: Key::MIN,
             worked: 0,
+            chores_at: 1,
             pushed: 0,
-            next_to_trim,
+            next_to_trim: me * shared.controls.len() / job.threads,
         }
     }
 
-    pub(super) fn run(mut self) -> Tools<'a, 'd, M> {
-        let (handle, mut waiter) = (self.commons.queue.handle(), Waiter::default());
-        self.commons.crew.ready();
-        while !self.commons.crew.halting() {
-            let walk = self.walk(&handle.pin(), &mut waiter);
-            match walk {
-                Walk::Finished => break,
-                Walk::Idle => waiter.wait(),
-                Walk::Worked => self.do_chores(&handle),
+    /// Also returns the greatest key that it ran speculatively.
+    pub(super) fn run(mut self) -> (Tools<'a, 'd, M>, Key) {
+        let handle = self.shared.queue.handle();
+        self.shared.crew.ready();
+        while !self.shared.crew.halting() {
+            let Some(events) = self.walk(&handle.pin()) else {
+                break;
+            };
+            self.tools.ledger.release(self.gvt);
+            if events == 0 {
+                self.waiter.wait();
+            } else {
+                self.worked += events as u64;
+                self.do_chores(&handle);
             }
+            self.batch.observe(events);
         }
-        waiter.done();
-        self.tools.stats.waiting = waiter.total();
-        self.tools
+        self.waiter.done();
+        self.tools.stats.waiting = self.waiter.total();
+        (self.tools, self.foremost)
     }
 
+    /// Returns how many events it dealt with, or `None` if none is left before the limit.
     #[inline]
-    fn walk<'p>(&mut self, queue: &'p Queue<'p, M>, waiter: &mut Waiter) -> Walk {
-        let limit = self.job.limit;
-        let Some(mut node) = commit_executed::<M>(queue).filter(|least| *least.key() < limit)
-        else {
-            return Walk::Finished;
-        };
-        self.gvt = *node.key();
-        self.walk += 2;
-        let horizon = self
-            .gvt
-            .horizon(self.job.rules.lookahead)
-            .min(self.reach.bound(self.gvt));
+    fn walk<'p>(&mut self, queue: &'p Queue<'p, M::Event>) -> Option<usize> {
+        if self.batch.get() > 1 {
+            // What all workers took last time, and as much again.
+            let count = 2 * self.batch.get() * self.job.threads;
+            queue.prefetch_from(self.gvt.time(), count.min(MOST_PREFETCHED));
+        }
+        let least = commit_executed(queue).filter(|least| *least.key() < self.job.limit)?;
+        self.gvt = *least.key();
+        let horizon = (self.gvt.horizon(self.job.rules.lookahead)).min(self.reach.bound(self.gvt));
         let window = if self.tools.ledger.is_full() {
             1
         } else {
-            LONGEST_WINDOW.min(WINDOW_PER_WORKER * self.job.threads)
+            LONGEST_WINDOW.min(WINDOW_PER_WORKER.max(2 * self.batch.get()) * self.job.threads)
         };
-
-        for passed in 0..window {
-            jitter::pause();
-            let (key, entry) = (*node.key(), node.value());
-            let mark = entry.to as usize % MARKS;
-            let may_be_safe = key < horizon && self.marks[mark] < self.walk;
-            let stage = entry.life.stage();
-            let needs_work = match stage {
-                // Running it would be in vain while an earlier event of its LP has not run.
-                Stage::Pending => self.marks[mark] <= self.walk,
-                Stage::Deferred => may_be_safe || !entry.is_valid(),
-                Stage::Executed => !entry.is_valid(),
-                Stage::Taken => false,
-            };
-            if needs_work
-                && let Some(mut control) = self.commons.controls[entry.to as usize].try_lock()
+        let bounds = (horizon, self.job.limit);
+        let mut walk = Walk::new(queue, least, &mut self.marks, window, bounds);
+        loop {
+            let mut picks = ArrayVec::<_, { batch::MOST }>::new();
+            while picks.len() < self.batch.get()
+                && let Some(pick) = walk.pick(&mut self.marks)
             {
-                let safe =
-                    passed == 0 || (may_be_safe && control.last_short_send < self.gvt.time());
-                if self.deal_with(queue, &node, &mut control, safe, waiter) {
-                    return Walk::Worked;
-                }
+                self.prefetch(pick.0.value().to, pick.1);
+                picks.push(pick);
             }
-            self.marks[mark] =
-                self.marks[mark].max(self.walk + u64::from(stage != Stage::Executed));
-            match queue.next(&node) {
-                Some(next) if *next.key() < limit => node = next,
-                _ => break,
+            let events = self.deal_with(queue, &picks);
+            if events > 0 || picks.len() < self.batch.get() {
+                return Some(events);
             }
         }
-        self.tools.ledger.release(self.gvt);
-        Walk::Idle
     }
 
-    /// Annihilates or runs an event whose LP is locked. Returns false if it needed neither.
+    #[inline]
+    fn prefetch(&self, lp: u32, safety: Safety) {
+        let control = self.shared.controls.as_ptr().wrapping_add(lp as usize);
+        prefetch_to_write(control);
+        if safety == Safety::Unsafe {
+            prefetch_to_write(control.wrapping_byte_add(64));
+        }
+        self.shared.lps.prefetch(lp);
+    }
+
+    /// Annihilates, defers or runs those of `picks` whose LPs are free. Returns how many.
     #[inline]
     fn deal_with<'p>(
         &mut self,
-        queue: &'p Queue<'p, M>,
-        node: &Node<'p, M>,
-        control: &mut Control<M>,
-        safe: bool,
-        waiter: &mut Waiter,
-    ) -> bool {
-        let (key, entry) = (*node.key(), node.value());
-        self.commons.lps.prefetch(entry.to);
-        control.history.prefetch_buffers();
+        queue: &'p Queue<'p, M::Event>,
+        picks: &[(Node<'p, M::Event>, Safety)],
+    ) -> usize {
+        let mut claims = ArrayVec::new();
+        let mut others = 0;
+        for &(node, safety) in picks {
+            let entry = node.value();
+            let Some(mut control) = self.shared.controls[entry.to as usize].try_lock() else {
+                continue;
+            };
+            jitter::pause();
+            let safe = safety == Safety::Least
+                || (safety == Safety::FirstOfLp && control.last_short_send < self.gvt.time());
+            let (stage, valid) = (entry.life.stage(), entry.life.is_valid());
+            let runnable = stage == Stage::Pending || (stage == Stage::Deferred && safe);
+            if control.spoilt || stage == Stage::Taken || (valid && !runnable) {
+                continue;
+            }
+            self.waiter.done();
+            let irreversible = valid && self.job.model.irreversible(&entry.payload);
+            if irreversible && !safe {
+                entry.life.set(Stage::Deferred);
+                others += 1;
+                continue;
+            } else if irreversible && !claims.is_empty() {
+                // It may take any time, so it runs alone.
+                break;
+            }
+
+            if (valid || stage == Stage::Executed) && control.history.has_reached(*node.key()) {
+                // SAFETY: the LP's lock is held. The event is yet to run or invalid, so cannot commit.
+                unsafe {
+                    control.roll_back(&mut self.tools, self.shared.lps.lend(entry.to), &node)
+                };
+            }
+            entry.life.set(Stage::Taken);
+            if !valid {
+                self.tools.stats.annihilated += 1;
+                queue.unlink(&node);
+                others += 1;
+                continue;
+            } else if !safe {
+                control.history.prefetch_buffers();
+            }
+            claims.push(Claim {
+                node,
+                control,
+                safe,
+                ran: None,
+            });
+            if irreversible {
+                break;
+            }
+        }
+
+        let events = claims.len() + others;
+        self.run_claims(queue, &mut claims);
+        events
+    }
+
+    /// Runs the events, then queues what they sent, then moves each on and unlocks its LP.
+    #[inline(always)]
+    fn run_claims<'p>(
+        &mut self,
+        queue: &'p Queue<'p, M::Event>,
+        claims: &mut ArrayVec<
+            Claim<'p, M::Event, impl DerefMut<Target = Control<M>>>,
+            { batch::MOST },
+        >,
+    ) {
+        let mut pushes = queue.pushes();
+        for claim in claims.iter_mut() {
+            let ran = self.execute(claim, |event| {
+                &pushes
+                    .add(event.key, Entry::new(event.to, event.payload))
+                    .life
+            });
+            claim.ran = Some(ran);
+            if ran == Ran::Halts || self.pushed >= MANY_SENDS {
+                break;
+            }
+        }
         jitter::pause();
-        // SAFETY: the LP is used only under the lock of its control block, which this worker holds.
-        let lp = unsafe { self.commons.lps.lend(entry.to) };
-        let (stage, valid) = (entry.life.stage(), entry.is_valid());
-        if control.spoilt
-            || stage == Stage::Taken
-            || (valid && (stage == Stage::Executed || (stage == Stage::Deferred && !safe)))
-        {
-            return false;
+        // Other workers have read these since.
+        claims
+            .iter()
+            .for_each(|claim| prefetch_to_write(claim.node.value()));
+        pushes.finish();
+        for claim in claims.drain(..) {
+            jitter::pause();
+            let life = &claim.node.value().life;
+            match (claim.ran, claim.safe) {
+                (None, _) => life.set(Stage::Pending),
+                // It stays in the queue, and holds GVT back for good.
+                (Some(Ran::Halts), true) => self.shared.crew.halt(),
+                (Some(Ran::Halts), false) => life.set(Stage::Deferred),
+                (Some(_), true) => _ = queue.unlink(&claim.node),
+                (Some(_), false) => life.set(Stage::Executed),
+            }
         }
-        waiter.done();
-        if valid && !safe && self.job.model.irreversible(&entry.life.payload) {
-            entry.life.set(Stage::Deferred);
-            return true;
-        }
+    }
 
-        if (valid || stage == Stage::Executed) && control.history.has_reached(key) {
-            control.roll_back(&mut self.tools, lp, key);
-        }
-        entry.life.set(Stage::Taken);
-        if !valid {
-            self.tools.stats.annihilated += 1;
-            queue.unlink(node);
-            return true;
-        }
-
-        let event = Event {
-            key,
-            to: entry.to,
-            payload: Shared(entry.life.clone()),
-        };
-        let ran = if safe {
+    /// Runs the event, and passes what it sent to `push`.
+    #[inline(always)]
+    fn execute<'p>(
+        &mut self,
+        claim: &mut Claim<'p, M::Event, impl DerefMut<Target = Control<M>>>,
+        mut push: impl FnMut(Event<M::Event>) -> &'p Life,
+    ) -> Ran {
+        let (key, Entry { to, life, payload }) = (*claim.node.key(), claim.node.value());
+        // SAFETY: the LP is used only under the lock of its control block, which the claim holds.
+        let lp = unsafe { self.shared.lps.lend(*to) };
+        let (to, control) = (*to, &mut *claim.control);
+        let event = (Event { key, to, payload }, LifeRef::to(life));
+        let ran = if claim.safe {
             control.history.run_safe(&mut self.tools, lp, event)
         } else {
-            control
-                .history
-                .speculate(&mut self.tools, lp, event, self.gvt)
+            self.foremost.raise_to(key);
+            (control.history).speculate(&mut self.tools, lp, event, self.gvt)
         };
+        if ran == Ran::Halts && !claim.safe {
+            // SAFETY: the event is `Taken`, and was valid then. Its own is the only execution undone.
+            unsafe { control.roll_back(&mut self.tools, lp, &claim.node) };
+        }
         let horizon = key.horizon(self.job.rules.lookahead);
         while let Some(sent) = self.tools.executor.next_send() {
-            self.tools.stats.remote_sends += u64::from(sent.to != entry.to);
+            self.pushed += 1;
+            self.tools.stats.remote_sends += u64::from(sent.to != to);
             if sent.key < horizon {
                 control.last_short_send = control.last_short_send.max(key.time());
             }
-            self.pushed += 1;
-            queue.push(
-                sent.key,
-                Entry::new(sent.to, sent.payload, (!safe).then_some(&entry.life)),
-            );
-            jitter::pause();
-        }
-        match (safe, ran == Ran::Halts) {
-            (true, false) => _ = queue.unlink(node),
-            // It stays in the queue, and holds GVT back for good.
-            (true, true) => self.commons.crew.halt(),
-            (false, false) => entry.life.set(Stage::Executed),
-            (false, true) => {
-                control.roll_back(&mut self.tools, lp, key);
-                entry.life.set(Stage::Deferred);
+            let child = push(sent);
+            if !claim.safe {
+                control.history.note_sent(LifeRef::to(child));
             }
         }
-        true
+        ran
     }
 
+    /// The rounds come sooner at first, so that the reach and the batch get going.
     #[inline]
     fn do_chores(&mut self, handle: &Handle<'_, Key, Entry<M::Event>>) {
-        self.worked += 1;
-        self.tools.ledger.release(self.gvt);
-        self.commons
-            .crew
-            .publish(self.me, &self.tools.stats, self.gvt);
-        if !self.worked.is_multiple_of(CHORES_EVERY)
-            && !self.worked.is_power_of_two()
-            && self.pushed < 64 * CHORES_EVERY
-        {
+        let shared = self.shared;
+        shared.crew.publish(self.me, &self.tools.stats, self.gvt);
+        if self.worked < self.chores_at && self.pushed < MANY_SENDS {
             return;
         }
+        self.chores_at = self.worked + self.worked.min(CHORES_EVERY);
         self.pushed = 0;
-        if std::mem::needs_drop::<M::Event>() {
+        if std::mem::needs_drop::<M::Event>() || size_of::<M::Event>() > BULKY {
             // They may own much on the heap.
             handle.pin().reclaim();
         }
         self.reach.observe(self.gvt);
-        if self.commons.queue.len() > self.job.ceiling {
-            self.commons.crew.halt();
+        let pending = shared.queue.len();
+        if pending > self.job.ceiling {
+            shared.crew.halt();
         }
-        self.next_to_trim = (self.next_to_trim + 1) % self.commons.controls.len();
-        if let Some(mut control) = self.commons.controls[self.next_to_trim].try_lock() {
-            control.history.trim(&self.tools, self.gvt);
+        (self.batch).fit(pending.min(shared.controls.len()), self.job.threads);
+        self.next_to_trim = (self.next_to_trim + 1) % shared.controls.len();
+        if let Some(mut control) = shared.controls[self.next_to_trim].try_lock() {
+            control.history.trim(&mut self.tools, self.gvt);
         }
-    }
-}
-
-/// Commits executed events from the front of the queue, and returns the least event that is left.
-/// It needs no lock: only an earlier event could roll the least one back.
-#[inline]
-fn commit_executed<'p, M: Model>(queue: &'p Queue<'p, M>) -> Option<Node<'p, M>> {
-    loop {
-        let least = queue.min()?;
-        jitter::pause();
-        if least.value().life.stage() != Stage::Executed || !least.value().is_valid() {
-            return Some(least);
-        }
-        queue.unlink(&least);
     }
 }

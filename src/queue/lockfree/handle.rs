@@ -10,9 +10,10 @@ use super::LockFreeQueue;
 use super::calendar::Calendar;
 use super::census::Tally;
 use super::fences::STRIDE;
-use super::list::Gap;
-use super::node::{Link, Node, NodeRef, REMOVED, prefetch};
+use super::list::{Gap, Place};
+use super::node::{Node, NodeRef, REMOVED};
 use super::resize::REVIEW_PERIOD;
+use crate::memory::prefetch_to_write;
 use crate::queue::Timed;
 
 /// One thread's access to a [`LockFreeQueue`].
@@ -87,28 +88,62 @@ impl<K: Timed + Copy, V> Pinned<'_, K, V> {
     /// Adds an element, which may be earlier than the minimum.
     pub fn push(&self, key: K, value: V) {
         let calendar = self.calendar();
-        let node = self.allocate(key, value);
+        let start = calendar.start_for(&key, &self.guard);
+        self.link_in(calendar, start, self.allocate(key, value));
+    }
+
+    /// Puts a new node in the list. `start` is what the calendar has said of its key.
+    #[inline]
+    pub(super) fn link_in<'a>(
+        &'a self,
+        calendar: &'a Calendar<K, V>,
+        mut start: Place<'a, K, V>,
+        node: NodeRef<'a, K, V>,
+    ) {
         let mut work = 1;
         loop {
-            let gap = self.search(calendar, &key, &mut work);
+            let gap = self.search(calendar, start, node.key(), &mut work);
             if self.insert(&gap, node) {
                 calendar.file(node, gap.end);
                 return self.account(work);
             }
+            start = calendar.start_for(node.key(), &self.guard);
         }
     }
 
     /// Removes the least element.
     pub fn pop(&self) -> Option<Entry<'_, K, V>> {
-        let node = self.first(Link::mark)?;
+        let node = self.first(|node| node.link().mark())?;
         self.count_removal();
         Some(self.entry(node))
     }
 
     /// The least element, which stays in the queue.
     pub fn min(&self) -> Option<Entry<'_, K, V>> {
-        let node = self.first(|link| link.load() & REMOVED == 0)?;
+        self.min_after_removing(|_| false)
+    }
+
+    /// Removes the least element for as long as it is `spent`, and returns the least that is left.
+    /// It is a series of `min` and `unlink` that does not start from the front each time.
+    #[inline]
+    pub(crate) fn min_after_removing(&self, spent: impl Fn(&V) -> bool) -> Option<Entry<'_, K, V>> {
+        let node = self.first(|node| {
+            let present = node.link().load() & REMOVED == 0;
+            if present && spent(node.value()) {
+                self.unlink(&self.entry(node));
+                return false;
+            }
+            present
+        })?;
         Some(self.entry(node))
+    }
+
+    /// Starts to load about `count` elements from the time `from` on, present or lately removed.
+    /// A walk would miss the cache for each in turn, but the calendar leads to many at once.
+    #[inline]
+    pub(crate) fn prefetch_from(&self, from: f64, count: usize) {
+        let days = count.div_ceil(self.queue().events_per_bucket);
+        self.calendar().prefetch_days(from, days);
     }
 
     /// The element after `entry`, whether or not that is still in the queue.
@@ -136,16 +171,17 @@ impl<K: Timed + Copy, V> Pinned<'_, K, V> {
 
     /// Finds where `key` belongs, and adds the number of nodes passed to `work`.
     ///
-    /// It starts where the calendar says. If that is nowhere, or proves far off, it asks the
+    /// It starts at `place`, where the calendar says. If that is nowhere, or proves far off, it asks the
     /// fences. If the way is still long it leaves new fences on it, so that it is walked once.
+    #[inline]
     fn search<'a>(
         &'a self,
         calendar: &'a Calendar<K, V>,
+        mut place: Place<'a, K, V>,
         key: &K,
         work: &mut usize,
     ) -> Gap<'a, K, V> {
         let ask_fences = || calendar.fences.last(|fence| fence <= key, &self.guard);
-        let mut place = calendar.start_for(key, &self.guard);
         let mut asked = place.is_none();
         let mut patience = STRIDE.saturating_add(self.queue().events_per_bucket);
         if asked {
@@ -207,7 +243,7 @@ impl<K, V> Pinned<'_, K, V> {
         let node = spare.unwrap_or_else(|| self.queue().pool.take_batch(&self.guard));
         let rest = node.next.load();
         self.handle.spare.set(rest);
-        prefetch(rest);
+        prefetch_to_write(ptr::without_provenance::<u8>(rest));
         // SAFETY: the node has just left this handle's batch, and the result borrows the pin.
         unsafe { node.fill(key, value) }
     }

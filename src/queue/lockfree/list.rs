@@ -30,6 +30,7 @@
 use std::sync::Arc;
 
 use super::node::{Link, Node, NodeRef, REMOVED, prefetch};
+use super::pool::BATCH;
 use super::{LockFreeQueue, Pinned};
 
 /// How many removed nodes in a row a reader lets stand. Passing them reads lines that it mostly
@@ -46,6 +47,8 @@ pub(super) struct Gap<'a, K, V> {
     word: usize,
     /// The number of removed nodes from `word` up to `end`.
     removed: usize,
+    /// The address of the last of them.
+    last_removed: usize,
     pub(super) end: Option<NodeRef<'a, K, V>>,
 }
 
@@ -63,7 +66,7 @@ impl<K, V> Gap<'_, K, V> {
             }
             // SAFETY: loaded from a `NodeRef` of the same lifetime.
             self.end = unsafe { NodeRef::at(word) };
-            self.removed += 1;
+            (self.removed, self.last_removed) = (self.removed + 1, node.address());
         }
     }
 }
@@ -80,6 +83,7 @@ impl<K, V> Pinned<'_, K, V> {
             link,
             word,
             removed: 0,
+            last_removed: 0,
             // SAFETY: loaded from `current` or a `NodeRef`, and `self` is pinned for `'a`.
             end: unsafe { NodeRef::at(word) },
         };
@@ -87,13 +91,18 @@ impl<K, V> Pinned<'_, K, V> {
         gap
     }
 
-    /// The first present node that `claim` accepts. It must refuse exactly the removed ones.
-    pub(super) fn first(&self, claim: impl Fn(&Link<K, V>) -> bool) -> Option<NodeRef<'_, K, V>> {
+    /// The first present node that `claim` accepts. It must refuse exactly the removed ones, which
+    /// it may itself remove.
+    #[inline]
+    pub(super) fn first(
+        &self,
+        claim: impl Fn(NodeRef<'_, K, V>) -> bool,
+    ) -> Option<NodeRef<'_, K, V>> {
         loop {
             let mut gap = self.gap_at(None);
             // The epoch test: any push ahead of `gap.end` has to change `current`.
             while gap.link.load() == gap.word {
-                if gap.end.is_none_or(|node| claim(node.link())) {
+                if gap.end.is_none_or(&claim) {
                     self.cut_if_long(&gap);
                     return gap.end;
                 }
@@ -153,11 +162,16 @@ impl<K, V> Pinned<'_, K, V> {
     fn retire(&self, gap: &Gap<'_, K, V>) {
         self.tally().cut.add(gap.removed);
         let pool = Arc::as_ptr(&self.queue().pool);
-        let (start, end) = (gap.word, gap.end_address());
+        let (first, last) = (gap.word, gap.last_removed);
+        if !std::mem::needs_drop::<(K, V)>() && gap.removed <= BATCH {
+            // SAFETY: as below; the run is a batch as it stands.
+            return unsafe { (self.guard).defer_unchecked(move || (*pool).give_run(first, last)) };
+        }
+        let end = gap.end_address();
         // SAFETY: one exchange alone cuts out a given node, and the collector waits for the pins
         // from before it. The collector is dropped before the pool, and while what the elements
         // borrow is alive. Only a queue whose elements are `Send` hands out pins.
-        unsafe { (self.guard).defer_unchecked(move || (*pool).recycle(start, end)) };
+        unsafe { (self.guard).defer_unchecked(move || (*pool).recycle(first, end)) };
     }
 }
 

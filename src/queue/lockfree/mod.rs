@@ -15,6 +15,7 @@ mod node;
 mod pile;
 mod pool;
 mod probe;
+mod pushes;
 mod resize;
 #[cfg(all(test, not(loom)))]
 mod tests;
@@ -28,7 +29,7 @@ use crossbeam_utils::CachePadded;
 use super::Timed;
 use census::Census;
 pub use handle::{Entry, Handle, Pinned};
-use node::Link;
+use node::{Link, REMOVED};
 use pool::Pool;
 use resize::Calendars;
 
@@ -159,6 +160,38 @@ impl<K: Timed + Copy + Send + Sync, V: Send + Sync> LockFreeQueue<K, V> {
         self.drain(|element| elements.push(element));
         elements
     }
+
+    /// Moves the elements out, in any order.
+    pub(crate) fn dissolve(mut self, mut each: impl FnMut(K, V)) {
+        if std::mem::needs_drop::<(K, V)>() {
+            return self.drain(|(key, value)| each(key, value));
+        }
+        // Memory is read far faster in its own order than in that of the list.
+        for node in self.pool.nodes() {
+            if node.next.load() & REMOVED == 0 {
+                // SAFETY: with no handle left, only a present element's link is unmarked. Nothing
+                // needs a drop, so the queue does not read it again.
+                let (key, value) = unsafe { node.take() };
+                each(key, value);
+            }
+        }
+    }
+
+    /// Links up elements that come in key order.
+    pub(crate) fn from_sorted(elements: impl ExactSizeIterator<Item = (K, V)>) -> Self {
+        let queue = Self::new();
+        queue.pool.reserve(elements.len());
+        {
+            let handle = queue.handle();
+            let pinned = handle.pin();
+            let mut last = None;
+            for (key, value) in elements {
+                last = Some(pinned.append(last, key, value));
+            }
+            pinned.resize_now();
+        }
+        queue
+    }
 }
 
 impl<K: Timed + Copy + Send + Sync, V: Send + Sync> Default for LockFreeQueue<K, V> {
@@ -172,17 +205,7 @@ impl<K: Timed + Copy + Send + Sync, V: Send + Sync> FromIterator<(K, V)> for Loc
     fn from_iter<I: IntoIterator<Item = (K, V)>>(elements: I) -> Self {
         let mut elements = Vec::from_iter(elements);
         elements.sort_unstable_by_key(|element| element.0);
-        let queue = Self::new();
-        {
-            let handle = queue.handle();
-            let pinned = handle.pin();
-            let mut last = None;
-            for (key, value) in elements {
-                last = Some(pinned.append(last, key, value));
-            }
-            pinned.resize_now();
-        }
-        queue
+        Self::from_sorted(elements.into_iter())
     }
 }
 

@@ -8,6 +8,7 @@ use std::ptr;
 use crossbeam_epoch::Guard;
 
 use super::probe;
+use crate::memory;
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 use crate::sync::atomic::{AtomicPtr, AtomicUsize};
 
@@ -61,13 +62,7 @@ impl<K, V> Link<K, V> {
 /// Starts to load the node that a link's `word` points at, which is about to be needed.
 #[inline]
 pub(super) fn prefetch(word: usize) {
-    #[cfg(all(target_arch = "x86_64", not(miri)))]
-    // SAFETY: every x86-64 has the instruction, and it accepts any address.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(ptr::without_provenance(word));
-    }
-    let _ = word;
+    memory::prefetch(ptr::without_provenance::<u8>(word));
 }
 
 /// Room for one element. It stays a `Node` until the queue is dropped, and goes round this cycle:
@@ -206,6 +201,25 @@ impl<K, V> Hint<K, V> {
         }
         // Pairs with the first load in `resolve`, which must see the node's memory initialized.
         self.0.store(ptr::from_ref(node.0).cast_mut(), Release);
+    }
+
+    /// Starts to load the node.
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        memory::prefetch_to_write(self.0.load(Relaxed));
+    }
+
+    /// Starts to load the node that is `steps` links further on, whatever has become of them.
+    #[inline]
+    pub(super) fn prefetch_after(&self, steps: usize) {
+        // Pairs with the store in `set`, as each load of a link does with its last write.
+        let mut word = self.0.load(Acquire).expose_provenance();
+        for _ in 0..steps {
+            // SAFETY: a link only ever holds a node of the queue's pool, which lasts as long as the
+            // queue does, and only its atomics are read.
+            word = unsafe { Node::<K, V>::at(word) }.map_or(0, |node| node.next.load());
+        }
+        prefetch(word);
     }
 
     /// The node, if it holds an element that is present, though perhaps not the one it was set to.

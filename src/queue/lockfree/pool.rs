@@ -9,16 +9,25 @@ use crossbeam_utils::CachePadded;
 use super::node::{Node, REMOVED};
 use super::pile::Pile;
 use super::probe;
+use crate::memory::prefer_huge_pages;
 use crate::sync::atomic::AtomicUsize;
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 /// The most nodes in a batch, which is the most that a handle can keep from the others.
-const BATCH: usize = if cfg!(loom) { 2 } else { 64 };
+pub(super) const BATCH: usize = if cfg!(loom) { 2 } else { 64 };
 
 pub(super) struct Pool<K, V> {
     /// The top of a Treiber stack of batches, chained by the `state` of their first nodes.
     free: CachePadded<AtomicUsize>,
-    chunks: Pile<Vec<Node<K, V>>>,
+    chunks: Pile<Vec<Pair<K, V>>>,
+}
+
+/// Keeps nodes of 64 bytes on one cache line each, and adds nothing to those of 32.
+#[repr(align(64))]
+struct Pair<K, V>([Node<K, V>; 2]);
+
+fn nodes_of<K, V>(pairs: &[Pair<K, V>]) -> impl Iterator<Item = &Node<K, V>> {
+    pairs.iter().flat_map(|pair| &pair.0)
 }
 
 impl<K, V> Pool<K, V> {
@@ -39,7 +48,7 @@ impl<K, V> Pool<K, V> {
             let top = self.free.load(Acquire);
             // SAFETY: the stack holds only nodes of this pool.
             let Some(first) = (unsafe { Node::at(top) }) else {
-                return self.grow();
+                return self.grow(1);
             };
             let below = first.state.load(Relaxed);
             probe::step();
@@ -50,19 +59,36 @@ impl<K, V> Pool<K, V> {
         }
     }
 
-    /// How many nodes there are, free or not.
-    #[cfg(all(test, not(loom)))]
-    pub(super) fn capacity(&self) -> usize {
-        self.chunks.iter().map(Vec::len).sum()
+    /// All nodes, free or not.
+    pub(super) fn nodes(&self) -> impl Iterator<Item = &Node<K, V>> {
+        self.chunks.iter().flat_map(|chunk| nodes_of(chunk))
     }
 
-    #[cold]
-    fn grow(&self) -> &Node<K, V> {
-        let chunk = self.chunks.add((0..BATCH).map(|_| Node::free()).collect());
-        for pair in chunk.windows(2) {
-            pair[0].next.set(pair[1].address() | REMOVED);
+    /// Adds this many free nodes in one piece of memory, which can have huge pages.
+    pub(super) fn reserve(&self, nodes: usize) {
+        if nodes > BATCH {
+            // SAFETY: the batch is new.
+            unsafe { self.give_batch(self.grow(nodes.div_ceil(BATCH))) };
         }
-        &chunk[0]
+    }
+
+    /// Returns the first of the new batches, and stacks the others.
+    #[cold]
+    fn grow(&self, batches: usize) -> &Node<K, V> {
+        let mut chunk = Vec::with_capacity(batches * BATCH / 2);
+        prefer_huge_pages(&mut chunk);
+        chunk.resize_with(batches * BATCH / 2, || Pair([Node::free(), Node::free()]));
+        let chunk = self.chunks.add(chunk);
+        for (index, batch) in chunk.chunks(BATCH / 2).enumerate().rev() {
+            for (node, next) in nodes_of(batch).zip(nodes_of(batch).skip(1)) {
+                node.next.set(next.address() | REMOVED);
+            }
+            if index > 0 {
+                // SAFETY: the batch is new.
+                unsafe { self.give_batch(&batch[0].0[0]) };
+            }
+        }
+        &chunk[0].0[0]
     }
 
     /// Takes back the batch that starts at `first`.
@@ -83,6 +109,19 @@ impl<K, V> Pool<K, V> {
         }
     }
 
+    /// Takes back the nodes from `first` to `last` as one batch, and visits none in between.
+    ///
+    /// # Safety
+    ///
+    /// As for [`recycle`](Self::recycle), and their elements need no drop.
+    pub(super) unsafe fn give_run(&self, first: usize, last: usize) {
+        // SAFETY: both are nodes of this pool, and the run's links are marked, as a batch's are.
+        unsafe {
+            Node::<K, V>::at(last).unwrap_unchecked().next.set(REMOVED);
+            self.give_batch(Node::at(first).unwrap_unchecked());
+        }
+    }
+
     /// Drops the elements of the nodes from `start` up to `end`, and takes the nodes back.
     ///
     /// # Safety
@@ -98,9 +137,8 @@ impl<K, V> Pool<K, V> {
             drop(unsafe { node.take() });
             length += 1;
             if at == end || length == BATCH {
-                node.next.set(REMOVED);
                 // SAFETY: the nodes from `start` to here have just been emptied.
-                unsafe { self.give_batch(Node::at(start).unwrap_unchecked()) };
+                unsafe { self.give_run(start, node.address()) };
                 (start, length) = (at, 0);
             }
         }

@@ -141,7 +141,8 @@ fn the_calendar_shrinks_with_the_queue() {
 fn nodes_are_reused() {
     let queue = pushed(1_000, 1.0);
     hold(&queue, 200_000, after(1.0));
-    assert!(queue.pool.capacity() < 5_000, "{}", queue.pool.capacity());
+    let nodes = queue.pool.nodes().count();
+    assert!(nodes < 5_000, "{nodes}");
 }
 
 /// No search or walk comes by the removed nodes, and the front never reaches them.
