@@ -49,7 +49,7 @@ fn the_advice_follows_the_lookahead_and_the_length_of_events() {
     advises(&analysis, "speculation will take much of the gain");
     analysis.event_time = Duration::from_nanos(970);
     advises(&analysis, "long enough to pay for speculation");
-    (analysis.least_delay, analysis.events_per_least_delay) = (Some(0.25), Some(300.0));
+    (analysis.least_delay, analysis.events_per_least_delay) = (Some(0.25009), Some(300.0));
     advises(&analysis, "0.25. If that always holds, declare it");
     (analysis.lookahead, analysis.events_per_lookahead) = (0.2, Some(240.0));
     advises(&analysis, "The lookahead gives about 24 workers enough");

@@ -59,6 +59,15 @@ impl Analysis {
         advice.join("\n")
     }
 
+    /// The least delay, cut to four digits. Rounding it up would make it too long to declare.
+    fn declarable(&self) -> Option<f64> {
+        let delay = self.least_delay?;
+        let exact = format!("{delay:e}");
+        let (digits, exponent) = exact.split_once('e')?;
+        let cut: f64 = format!("{digits:.5}e{exponent}").parse().ok()?;
+        Some(cut.max(self.lookahead.min(delay)))
+    }
+
     fn advice_on_costs(&self) -> Vec<String> {
         let event = (self.event_time + QUEUE_TIME).as_secs_f64();
         let workers_fed = |events: Option<f64>| {
@@ -67,7 +76,7 @@ impl Analysis {
         };
         let declared = workers_fed(self.events_per_lookahead);
         let possible = workers_fed(self.events_per_least_delay);
-        let mut advice = vec![match self.least_delay {
+        let mut advice = vec![match self.declarable() {
             None => "No LP has sent to another. If none ever does, declare a lookahead as long as \
                      the run, and no event needs speculation."
                 .into(),
@@ -101,7 +110,7 @@ impl fmt::Display for Analysis {
             Some(events) => format!("{length:?}, with {} events within it", figure(events)),
             None => format!("{length:?}"),
         };
-        let possible = self.least_delay.map_or_else(
+        let possible = self.declarable().map_or_else(
             || "any: no LP has sent to another".into(),
             |delay| window(delay, self.events_per_least_delay),
         );
