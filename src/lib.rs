@@ -133,10 +133,17 @@
 //!   [irreversible](Model::irreversible);
 //! - keep shared mutable data, such as an `Arc<Mutex<_>>`, in a state or an event, since a clone
 //!   must be independent of its original;
-//! - loop for ever, block or exit the process because events came in an unexpected order.
+//! - block or exit the process because events came in an unexpected order.
 //!
 //! It may panic. A panic in an execution that is undone leaves no trace, and one that stands
 //! becomes an [`Error::Fault`]. (With `panic = "abort"`, either ends the process.)
+//!
+//! Three things cannot be undone: a **loop** that does not end, an **allocation** that exhausts
+//! memory, and a **recursion** that overflows the stack. A correct model can come to them on a state
+//! that never arises. Say that a shop's order always follows its delivery: run too early, it takes
+//! the `u64` stock below zero, which wraps in a release build, and a loop over that stock hangs. The
+//! remedy is [`Config::speculation(false)`](Config::speculation), under which no handler sees such a
+//! state. The model then needs lookahead to run in parallel.
 //!
 //! [`Simulation::check`] runs each event twice, and names the first that behaves differently:
 //!
@@ -165,13 +172,15 @@
 //!
 //! # Choosing an engine
 //!
-//! When in doubt, take [`Engine::Auto`], which measures.
+//! There is no need to. With none named, [`Engine::Auto`] measures and keeps to the fastest, and the
+//! LPs are moved between workers as their load asks for, however they are numbered.
 //!
 //! | Engine | Suits |
 //! |---|---|
-//! | [`Sequential`](Engine::Sequential) | small models with very short events, and debugging |
-//! | [`TimeWarp`](Engine::TimeWarp) | many LPs with even load, at any event length; clusters |
-//! | [`ShareEverything`](Engine::ShareEverything) | uneven or moving load, with events of a few microseconds or more |
+//! | [`Sequential`](Engine::Sequential) | small models and short runs, and debugging |
+//! | [`Conservative`](Engine::Conservative) | models with dozens of events or more within a lookahead; clusters |
+//! | [`TimeWarp`](Engine::TimeWarp) | models with little or no lookahead; clusters |
+//! | [`ShareEverything`](Engine::ShareEverything) | a load that jumps about, with events of a few microseconds or more |
 //! | [`Undo`](Engine::Undo) | the same, on a few threads, with small states |
 //! | [`Htm`](Engine::Htm) | the same, with large states, on a CPU with [RTM](rtm) |
 //!
@@ -183,11 +192,20 @@
 //!
 //! let mut sim = Simulation::new(Phold::new(PholdParams::default())?, 1)?;
 //! sim.run(&Config::new().engine(Engine::Sequential).until(5.0))?;
-//! let report = sim.run(&Config::new().engine(Engine::Auto).until(10.0))?;
+//! let report = sim.run(&Config::new().until(10.0))?;
 //! println!("{:.0} events/s, {:.0}% kept", report.events_per_second(), 100.0 * report.efficiency());
 //! assert!(report.least_delay.unwrap() >= 0.005); // the lookahead that could be declared
 //! # Ok::<(), xwarp::Error>(())
 //! ```
+//!
+//! # From a model to an answer
+//!
+//! | To | Use |
+//! |---|---|
+//! | trace events, or change a simulation between runs | [`Simulation::step`], [`send_at`](Simulation::send_at), [`model_mut`](Simulation::model_mut), [`fork`](Simulation::fork) |
+//! | run many seeds on all cores, and get means with their intervals | [`replicate`], [`stats`] |
+//! | learn whether more cores would help, and why not | [`Simulation::analyze`] |
+//! | see what each worker did when | [`Timeline`] |
 //!
 //! # Features
 //!
@@ -195,7 +213,7 @@
 //! |---|---|
 //! | `cli` (default) | the `xwarp` command, and `serde` |
 //! | `serde` | snapshots: `Simulation::save` and `Simulation::load` |
-//! | `mpi` | the `cluster` module: Time Warp across MPI ranks |
+//! | `mpi` | the `cluster` module: `conservative` and `time-warp` across MPI ranks |
 //!
 //! With `default-features = false` the library has none of these, and few dependencies.
 

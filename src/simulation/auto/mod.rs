@@ -17,9 +17,13 @@ use self::stint::Stint;
 use crate::engine::{Outcome, Pulse};
 use crate::model::Time;
 
-/// The seconds that a trial may lose at the least: enough to warm the caches and size the windows.
+/// The seconds that a trial may lose: to size the windows, and to bring each LP to another core.
 const LEAST_ALLOWANCE: f64 = 1.5e-3;
-/// And that of this many events for each thread, below which chance decides.
+const WARMING: f64 = 100e-9;
+const LPS_IN_CACHE: usize = 1 << 14;
+/// A trial has to beat the rate of the choice before it by this factor, as rates are noisy.
+const MARGIN: f64 = 1.05;
+/// It may also lose the time of this many events for each thread, below which chance decides.
 const EVENTS_ALLOWED: f64 = 16.0;
 /// A trial waits for this many times its price: for the likeliest engine, for any other, for one
 /// that has been beaten, and at the most. No mistake thus costs a run more than a tenth.
@@ -209,6 +213,8 @@ impl Pilot {
                 Some(rate.min(rival)),
                 MOST_PATIENCE.min(4.0 * record.patience.min(PATIENCE_WITH_BEATEN)),
             ),
+            // Parallel rates sag whenever one core does, so the whole stint is given its due.
+            None if self.current != 0 => (Some(MARGIN * rate.max(stint.mean_rate())), PATIENCE),
             None => (Some(rate), record.patience.max(PATIENCE_WITH_BEATEN)),
         };
         if self.records[next].rate.is_none() && self.is_likeliest(next) {
@@ -249,7 +255,10 @@ impl Pilot {
             .threads
             .max(self.records[other].choice.threads);
         let events = EVENTS_ALLOWED * threads as f64 * self.event_seconds();
-        LEAST_ALLOWANCE.max(events).max(self.handover(other))
+        let warming = WARMING * self.terms.lps.min(LPS_IN_CACHE) as f64;
+        (LEAST_ALLOWANCE + warming)
+            .max(events)
+            .max(self.handover(other))
     }
 
     /// What an event takes on `sequential`, or a guess at it.

@@ -10,6 +10,7 @@ const MOST_LEAD: f64 = 15e-3;
 #[derive(Default)]
 pub(super) struct Stint {
     pub(super) seconds: f64,
+    events: f64,
     pub(super) legs: u64,
     /// The seconds that it has gained on its rival: in all, and lately, without what is paid once.
     pub(super) gain: f64,
@@ -26,7 +27,7 @@ impl Stint {
             fading * self.recent.0 + events,
             fading * self.recent.1 + seconds,
         );
-        self.seconds += seconds;
+        (self.seconds, self.events) = (self.seconds + seconds, self.events + events);
         if let Some(rival) = rival {
             let gain = events / rival - seconds;
             self.gain += gain;
@@ -39,7 +40,11 @@ impl Stint {
         self.gain -= paid_once;
     }
 
-    /// Events a second, once there have been a few.
+    pub(super) fn mean_rate(&self) -> f64 {
+        self.events / self.seconds
+    }
+
+    /// Events a second lately, once there have been a few.
     pub(super) fn rate(&self) -> Option<f64> {
         let (events, seconds) = self.recent;
         (events >= 4.0 && seconds > 0.0).then(|| events / seconds)

@@ -1,6 +1,6 @@
 //! Finds a better owner for each group of LPs.
 //!
-//! A candidate lines the groups up, by number or by their traffic, cuts the line into pieces of
+//! A candidate lines the groups up, by number, by owner or by their traffic, cuts the line into pieces of
 //! equal load, and deals them out. One piece for each worker makes little mail; many keep the loads
 //! even while they move. Candidates are made from the earlier samples and judged on the later ones,
 //! so one that merely fits its samples, or yesterday's load, does not win.
@@ -25,6 +25,9 @@ const STRETCH: usize = 96;
 const RISK: f32 = 0.05;
 /// The least gain that is worth acting on, beyond what chance explains.
 const LEAST_GAIN: f32 = 0.02;
+/// By how much more a candidate must gain than the one that only shifts the present boundaries. A
+/// slow core makes its LPs look heavy, and dealing them out afresh would not help.
+const UPHEAVAL: f32 = 0.02;
 
 #[derive(Default)]
 pub(super) struct Plan {
@@ -77,9 +80,18 @@ pub(super) fn best(samples: Vec<Sample>, now: Time, owners: &Owners) -> Plan {
         }
     }
 
-    let present = duration(later, &owners.by_group(), workers);
-    let gains = (candidates.into_iter())
-        .map(|table| (1.0 - duration(later, &table, workers) / present, table));
+    let table = owners.by_group();
+    let present = duration(later, &table, workers);
+    let gain = |table: Vec<u16>| (1.0 - duration(later, &table, workers) / present, table);
+    let mut by_owner = by_number;
+    by_owner.sort_by_key(|&group| table[group as usize]);
+    let shifted = gain(deal(&by_owner, &exact, 1, workers));
+    let upheaval = |(gain, table)| (gain - UPHEAVAL, table);
+    let gains = candidates
+        .into_iter()
+        .map(gain)
+        .map(upheaval)
+        .chain([shifted]);
     let chance = 1.5 * (workers as f32 / later.len() as f32).sqrt();
     let best = gains.max_by(|a, b| a.0.total_cmp(&b.0));
     let best = best.filter(|&(gain, _)| gain > LEAST_GAIN + chance);
