@@ -14,12 +14,9 @@ const FIRST: u32 = 256;
 /// At this size the cost of GVT is below 1% even for empty events.
 const LARGEST: u32 = 8192;
 /// While events are unsafe, a GVT that lags by more than this many makes the journal outgrow the cache.
-const SPECULATIVE_BULK: u32 = 1024;
-/// Longer bursts of empty events save less in mail than they add in stragglers.
-const LONGEST_BURST: u32 = 512;
-/// The seconds that the mail and the signals of one burst cost, where a cache line takes 150 ns to
-/// cross. A larger window spares some of that, as it spares waiting.
-const EXCHANGE: f64 = 1.5e-6;
+const SPECULATIVE_BULK: u32 = 512;
+/// Longer bursts of empty events save less in mail than they add in stragglers and waiting.
+const LONGEST_BURST: u32 = 128;
 /// The longest that a worker goes without a look at its inbox, unless one event takes longer.
 const BURST_TIME: f64 = 50e-6;
 /// The most bursts in a bulk. The reach is counted in rounds, so with slow events it takes short
@@ -135,8 +132,7 @@ impl Window {
         let waited = (stats.waiting - before.waiting).as_secs_f64();
         let worked = ((now - then).as_secs_f64() - waited).max(1e-9);
         let waste = (stats.rolled_back - before.rolled_back) as f64 / executed;
-        let exchanges = EXCHANGE * executed / f64::from(self.burst);
-        let size = if waste > MOST_WASTE || waste * worked > waited + exchanges {
+        let size = if waste > MOST_WASTE || waste * worked > waited {
             self.size - self.size / 8
         } else {
             self.size + self.size / 4

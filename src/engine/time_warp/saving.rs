@@ -11,9 +11,9 @@ const MEMORY: f64 = 16.0;
 /// A sample of more seconds is taken again, as the thread may have lost its CPU.
 const SUSPECT: f64 = 1e-6;
 /// Saving an LP in fewer seconds is cheaper than a volume that has left the cache.
-const CHEAP: f64 = 60e-9;
+const CHEAP: f64 = 200e-9;
 /// A checkpoint in a long volume misses the cache, and costs this many times the timed one.
-const COLD: f64 = 3.0;
+const COLD: f64 = 6.0;
 /// A volume of this many entries stays in the first-level cache or close to it.
 pub(super) const SHORT_VOLUME: usize = 256;
 /// The entries that a long volume may have in any case, which take a few megabytes. It may have one

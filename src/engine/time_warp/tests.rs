@@ -193,7 +193,7 @@ fn a_distant_execution_stands_while_a_later_key_has_been_reported() {
 #[test]
 fn checkpoints_are_shared_where_that_pays_and_memory_allows() {
     assert_eq!(choose(10e-9, 100e-9, 0.01, 1000), (1, SHORT_VOLUME));
-    assert_eq!(choose(2e-6, 1e-6, 1.0 / 22.0, 1000), (16, 16_000));
-    assert_eq!(choose(2e-6, 1e-6, 12.0, 1000), (1, SHORT_VOLUME));
+    assert_eq!(choose(2e-6, 1e-6, 1.0 / 11.0, 1000), (16, 16_000));
+    assert_eq!(choose(2e-6, 1e-6, 24.0, 1000), (1, SHORT_VOLUME));
     assert_eq!(choose(100e-9, 100e-9, 0.01, 1_000_000).1, SHORT_VOLUME);
 }
