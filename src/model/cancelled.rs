@@ -104,6 +104,11 @@ impl Cancelled {
         self.inline().into_iter().chain(boxed)
     }
 
+    pub(super) fn len(&self) -> usize {
+        let members = |block: Block| (block.0 & Block::MEMBERS).count_ones() as usize;
+        self.blocks().map(members).sum()
+    }
+
     pub(super) fn insert(&mut self, count: u64) {
         let new = Block::of(count);
         if let Some(blocks) = self.heap_mut() {

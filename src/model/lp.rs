@@ -94,6 +94,10 @@ impl Core {
         !self.cancelled.is_none() && event.sender() == me && self.cancelled.remove(event.count())
     }
 
+    pub(crate) fn cancelled_timers(&self) -> usize {
+        self.cancelled.len()
+    }
+
     /// Forgets all cancelled timers, once the queue is rid of them.
     pub(crate) fn forget_cancelled(&mut self) {
         self.cancelled = Cancelled::NONE;

@@ -51,11 +51,10 @@ impl<M: Model> World<M> {
         }
     }
 
-    /// Whether a third or more of a sample of the pending events are cancelled timers.
+    /// Whether a third or more of the pending events are cancelled timers.
     pub(crate) fn is_cluttered(&self) -> bool {
-        let sample = self.pending.iter().step_by(1 + self.pending.len() / 1024);
-        let votes = sample.map(|event| if self.is_cancelled(event) { 2 } else { -1 });
-        votes.sum::<i32>() >= 0
+        let cancelled = self.lps.iter().map(|lp| lp.core.cancelled_timers());
+        3 * cancelled.sum::<usize>() >= self.pending.len()
     }
 
     /// Removes cancelled timers, which otherwise stay queued until they are due.

@@ -269,12 +269,10 @@ impl<S: Clone, E> Journal<S, E> {
 
     /// The position in `closed` of the volume with this place, or its length for the open one.
     fn locate(&self, place: u64) -> usize {
-        let later = self
-            .closed
-            .iter()
-            .rev()
-            .take_while(|volume| place < volume.end());
-        self.closed.len() - later.count()
+        if place >= self.open.first {
+            return self.closed.len();
+        }
+        self.closed.partition_point(|volume| volume.end() <= place)
     }
 
     fn volume_mut(&mut self, place: u64) -> (&mut Volume<S, E>, usize) {
@@ -362,8 +360,20 @@ impl<S: Clone, E> Journal<S, E> {
             .get_mut(volume.entries[offset].links.saved as usize)
     }
 
-    /// Makes the next entry of `lp` save it.
-    pub(super) fn forget_checkpoint(&mut self, lp: u32) {
-        self.index.slot_mut(lp).credit = 0;
+    /// After a rollback of `lp`: makes its next entry save it, and takes the undone entries off the
+    /// head of its chain, where every later event would have to pass them.
+    pub(super) fn unlink_undone(&mut self, lp: u32) {
+        let mut latest = self.index.slot(lp).latest;
+        while latest >= self.settled && self.entry(latest).undone {
+            latest -= u64::from(self.entry(latest).links.back);
+        }
+        let slot = self.index.slot_mut(lp);
+        (slot.latest, slot.credit) = (latest, 0);
+    }
+
+    #[cfg(all(test, not(loom)))]
+    pub(super) fn chain_starts_undone(&self, lp: u32) -> bool {
+        let latest = self.index.slot(lp).latest;
+        latest >= self.settled && self.entry(latest).undone
     }
 }

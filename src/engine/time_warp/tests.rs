@@ -137,6 +137,16 @@ fn a_safe_event_between_speculative_ones_is_coasted_over_too() {
     assert_eq!((log, stats.coasted), (vec![1.0, 2.0, 3.0, 4.0, 4.5], 3));
 }
 
+#[test]
+fn later_events_need_not_pass_the_undone_ones() {
+    let (stats, ..) = play(false, 0.0, |stage| {
+        (1..=1000).for_each(|time| stage.run(0, time.into(), 1, 0.0));
+        stage.run(0, 1.5, 1, 2.0);
+        assert!(!stage.engine.journal.chain_starts_undone(0));
+    });
+    assert_eq!(stats.rolled_back, 999);
+}
+
 /// LPs 0 and 2049 have the same slot in the index.
 #[test]
 fn lps_that_share_a_slot_are_rolled_back_apart() {

@@ -57,7 +57,7 @@ impl<M: Model> TimeWarp<M> {
     /// Gives `lp` the state that it had before the entry at `place`, which is struck out.
     fn restore(&mut self, share: &mut Share<'_, '_, M>, lp: u32, mut place: u64) {
         let state = share.lps.get(lp);
-        self.journal.forget_checkpoint(lp);
+        self.journal.unlink_undone(lp);
         if let Some(saved) = self.journal.checkpoint(place) {
             return std::mem::swap(state, saved);
         }
