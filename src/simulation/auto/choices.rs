@@ -57,10 +57,6 @@ pub(in crate::simulation) struct Terms {
 }
 
 impl Terms {
-    fn most_threads(self) -> usize {
-        self.threads.min(self.lps)
-    }
-
     /// `sequential`, and then each engine on all threads, on half of them, on a quarter and so on.
     pub(super) fn choices(self) -> impl Iterator<Item = Choice> {
         let engines = [
@@ -70,7 +66,7 @@ impl Terms {
             (Engine::Undo, self.speculation),
             (Engine::ShareEverything, self.speculation),
         ];
-        let counts = std::iter::successors(Some(self.most_threads()), |threads| {
+        let counts = std::iter::successors(Some(self.threads.min(self.lps)), |threads| {
             Some(threads.div_ceil(2))
         });
         let parallel = counts
@@ -93,15 +89,14 @@ impl Terms {
         }
     }
 
-    pub(super) fn likeliest(self, density: f64, event: f64) -> Choice {
-        let threads = self.most_threads();
+    /// The engine to try first on so many threads.
+    pub(super) fn likeliest(self, threads: usize, density: f64, event: f64) -> Engine {
         let window = density * self.lookahead / threads as f64;
         let roomy = window >= WINDOW_EVENTS && window * event >= WINDOW.1;
-        let engine = if roomy || (!self.speculation && window * event >= WINDOW.0) {
+        if roomy || (!self.speculation && window * event >= WINDOW.0) {
             Engine::Conservative
         } else {
             Engine::TimeWarp
-        };
-        Choice { engine, threads }
+        }
     }
 }

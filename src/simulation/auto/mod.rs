@@ -2,7 +2,7 @@
 //!
 //! It stays with a choice until that has lost more time, against the last rate of `sequential` or of
 //! the choice before it, than it costs to change. It tries another that could be faster whenever
-//! enough time has passed to pay for a failure, and waits four times as long after each failure.
+//! enough time has passed to pay for a failure, and waits twice as long after each failure.
 //! Every stretch is real work, and what it learns lasts from one run to the next.
 
 mod choices;
@@ -30,7 +30,7 @@ const EVENTS_ALLOWED: f64 = 16.0;
 const FIRST_PATIENCE: f64 = 12.0;
 const PATIENCE: f64 = 30.0;
 const PATIENCE_WITH_BEATEN: f64 = 100.0;
-const MOST_PATIENCE: f64 = 400.0;
+const MOST_PATIENCE: f64 = 300.0;
 /// The same for one that had been gaining, and is likely to have met a passing disturbance.
 const PATIENCE_WITH_WINNER: f64 = 4.0;
 /// Each thread adds at most this share of the rate of `sequential`, as far as trials are concerned.
@@ -211,15 +211,12 @@ impl Pilot {
             Some(rival) if stint.gain > handover => (Some(rate.min(rival)), PATIENCE_WITH_WINNER),
             Some(rival) => (
                 Some(rate.min(rival)),
-                MOST_PATIENCE.min(4.0 * record.patience.min(PATIENCE_WITH_BEATEN)),
+                MOST_PATIENCE.min(2.0 * record.patience),
             ),
             // Parallel rates sag whenever one core does, so the whole stint is given its due.
             None if self.current != 0 => (Some(MARGIN * rate.max(stint.mean_rate())), PATIENCE),
             None => (Some(rate), record.patience.max(PATIENCE_WITH_BEATEN)),
         };
-        if self.records[next].rate.is_none() && self.is_likeliest(next) {
-            self.records[next].patience = FIRST_PATIENCE;
-        }
         (self.previous, self.current) = (self.current, next);
     }
 
@@ -269,7 +266,8 @@ impl Pilot {
     }
 
     fn is_likeliest(&self, index: usize) -> bool {
-        self.records[index].choice == self.terms.likeliest(self.density, self.event_seconds())
+        let choice = self.records[index].choice;
+        choice.engine == (self.terms).likeliest(choice.threads, self.density, self.event_seconds())
     }
 
     /// The time from which the next trial is in order, and its subject.
@@ -292,7 +290,7 @@ impl Pilot {
         let changed_at = self.elapsed - self.stint.seconds;
         if record.rate.is_none() && self.current == 0 && self.is_likeliest(rival) {
             // The time still to come pays for a trial as well as the time that has passed.
-            let sure_to_pay = self.time_to_come() > PATIENCE * price;
+            let sure_to_pay = self.previous == 0 && self.time_to_come() > PATIENCE * price;
             return changed_at
                 + if sure_to_pay {
                     self.allowance(rival)
