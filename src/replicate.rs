@@ -107,3 +107,7 @@ fn share_out(count: usize, call: &(dyn Fn() -> bool + Sync)) {
         serve(0);
     });
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/studies.md")]
+struct Studies;
