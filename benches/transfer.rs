@@ -52,7 +52,8 @@ fn main() {
     let (rank, other) = (cluster.rank(), world.process_at_rank(1 - world.rank()));
     let pass = |from: usize, text: &mut String| {
         if rank == from {
-            other.send(&postcard::to_stdvec(text).unwrap()[..]);
+            // The model, too, has to make the value that it sends.
+            other.send(&postcard::to_stdvec(&text.clone()).unwrap()[..]);
         } else {
             *text = postcard::from_bytes(&other.receive_vec().0).unwrap();
         }
@@ -79,10 +80,14 @@ fn main() {
     };
 
     let text = "x".repeat(TOTAL_MIB * MIB * rank);
+    let mut twin = text.clone();
     let sim = ClusterSimulation::new(&cluster, Rally(0), 0).unwrap();
     compare(
         "gather 64 MiB",
-        &mut || pass(1, &mut text.clone()),
+        &mut || {
+            pass(1, &mut twin);
+            twin.truncate(text.len());
+        },
         &mut || drop(sim.gather(|_, _| text.clone()).unwrap()),
     );
     for mib in [1, 16] {
