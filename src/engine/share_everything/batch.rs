@@ -6,8 +6,8 @@
 
 use std::time::{Duration, Instant};
 
-/// More misses than a core can have under way.
-pub(super) const MOST: usize = 32;
+/// On PHOLD, 4 was slower, and 16 or 32 gained nothing on `large` and lost on `zero` and `hot`.
+pub(super) const MOST: usize = 8;
 /// Events of this much in all make a batch's fixed costs small: a dozen misses in a row, which take
 /// 2 us between distant cores.
 const LONGEST: Duration = Duration::from_micros(32);

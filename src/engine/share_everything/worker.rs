@@ -17,9 +17,8 @@ use crate::memory::prefetch_to_write;
 use crate::model::{Event, Key, Model};
 use crate::queue::Handle;
 
-/// The events that a walk may pass, for each worker, unless two batches are more. This bounds
-/// optimism, and so memory.
-const WINDOW_PER_WORKER: usize = 32;
+/// The events that a walk may pass, for each worker. This bounds optimism, and so memory.
+const WINDOW_PER_WORKER: usize = 4 * batch::MOST;
 const LONGEST_WINDOW: usize = 1024;
 /// More lines than this would push each other out of the first-level cache.
 const MOST_PREFETCHED: usize = 256;
@@ -103,19 +102,17 @@ impl<'j, 'a, 'd, M: Model> Worker<'j, 'a, 'd, M> {
     /// Returns how many events it dealt with, or `None` if none is left before the limit.
     #[inline]
     fn walk<'p>(&mut self, queue: &'p Queue<'p, M::Event>) -> Option<usize> {
+        let window = if self.tools.ledger.is_full() {
+            1
+        } else {
+            LONGEST_WINDOW.min(WINDOW_PER_WORKER * self.job.threads)
+        };
         if self.batch.get() > 1 {
-            // What all workers took last time, and as much again.
-            let count = 2 * self.batch.get() * self.job.threads;
-            queue.prefetch_from(self.gvt.time(), count.min(MOST_PREFETCHED));
+            queue.prefetch_from(self.gvt.time(), window.min(MOST_PREFETCHED));
         }
         let least = commit_executed(queue).filter(|least| *least.key() < self.job.limit)?;
         self.gvt = *least.key();
         let horizon = (self.gvt.horizon(self.job.rules.lookahead)).min(self.reach.bound(self.gvt));
-        let window = if self.tools.ledger.is_full() {
-            1
-        } else {
-            LONGEST_WINDOW.min(WINDOW_PER_WORKER.max(2 * self.batch.get()) * self.job.threads)
-        };
         let bounds = (horizon, self.job.limit);
         let mut walk = Walk::new(queue, least, &mut self.marks, window, bounds);
         loop {

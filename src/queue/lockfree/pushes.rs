@@ -7,8 +7,8 @@ use super::Pinned;
 use super::node::{NodeRef, prefetch};
 use crate::queue::Timed;
 
-/// The most pushes that are made together: more than a core can have misses under way.
-const TOGETHER: usize = 32;
+/// The most pushes that are made together: about as many as a core can have misses under way.
+const TOGETHER: usize = 16;
 /// The nodes that are loaded for each beyond the one where its search starts. With two events to a
 /// bucket, few searches go further.
 const STEPS: usize = 3;
