@@ -53,6 +53,7 @@ fn phold(lps: usize, buffers: usize) -> Simulation<BufferedPhold> {
 fn allocations() {
     let watchdog = Watchdog::new("the steady state");
     sequential_allocates_nothing_per_event();
+    share_everything_allocates_nothing_per_event();
     drop(watchdog);
     for &engine in Engine::ALL {
         let _watchdog = Watchdog::new(engine.name());
@@ -70,6 +71,16 @@ fn sequential_allocates_nothing_per_event() {
     let calls = CALLS.load(Relaxed) - before;
     println!("{calls} allocations for {events} events");
     assert!(events > 1_000_000 && calls < 100);
+}
+
+/// It does allocate for each LP's history, and for each thousand or so events that it retires.
+fn share_everything_allocates_nothing_per_event() {
+    let config = Config::new().engine(Engine::ShareEverything).threads(2);
+    let (mut sim, before) = (phold(2048, 0), CALLS.load(Relaxed));
+    let events = sim.run(&config.until(500.0)).unwrap().committed;
+    let calls = CALLS.load(Relaxed) - before;
+    println!("{calls} allocations for {events} events");
+    assert!(events > 1_000_000 && calls < 100_000);
 }
 
 /// How far workers speculate, and how long a preempted one delays the freeing of memory, is up to

@@ -37,6 +37,30 @@ fn one_to_2048_lps() {
     }
 }
 
+/// A lone worker speculates only on the later events of its own batch, which takes many LPs.
+#[test]
+fn the_batches_of_share_everything() {
+    for (delays, lookahead) in [
+        (Delays::Ticks, 0.0),
+        (Delays::Wild, 0.0),
+        (Delays::Wild, 0.01),
+    ] {
+        let shape = Shape {
+            delays,
+            lookahead,
+            ..Shape::rich(400, 30_000)
+        };
+        let _watchdog = Watchdog::new(format!("{shape:?}"));
+        let expected = Ending::of(&mut shape.simulation(9), &sequential());
+        for threads in [1, 3] {
+            let config = Config::new().engine(Engine::ShareEverything);
+            let ending = Ending::of(&mut shape.simulation(9), &config.threads(threads));
+            ending.assert_equals(&expected);
+            assert!(ending.report().rolled_back > 0 || delays == Delays::Ticks);
+        }
+    }
+}
+
 #[test]
 fn any_lookahead() {
     for lookahead in [0.0, Time::MIN_POSITIVE, 0.005, 1.0, 1e6, Time::INFINITY] {

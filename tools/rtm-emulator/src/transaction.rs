@@ -82,7 +82,10 @@ pub fn run(context: &mut mcontext_t, body: u64, fallback: u64) {
         machine.registers.load(context);
         (machine.registers.rip, machine.began) = (body, began);
         let outcome = machine.run(&stopped);
-        counts::add(outcome);
+        // An empty one is a probe for RTM, and would pass for work.
+        if outcome.is_err() || machine.age > TICKS_PER_STEP {
+            counts::add(outcome);
+        }
         if let Err(abort) = outcome {
             machine.memory.roll_back();
             return Some(abort.status(machine.depth > 1));
