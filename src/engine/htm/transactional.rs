@@ -105,8 +105,10 @@ impl<T> Htm<T> {
     #[inline(never)]
     fn warm_up<M: Model>(&mut self, worker: &mut Worker<'_, '_, '_, M>) {
         fn touch<T>(buffer: &mut Vec<T>) {
-            buffer.reserve(16);
-            black_box(buffer.spare_capacity_mut()).fill_with(MaybeUninit::zeroed);
+            // Not all of the capacity, which has no end if `T` has no size.
+            const ITEMS: usize = 16;
+            buffer.reserve(ITEMS);
+            black_box(&mut buffer.spare_capacity_mut()[..ITEMS]).fill_with(MaybeUninit::zeroed);
         }
         touch(&mut worker.executor.sends);
         touch(&mut worker.executor.effects.outputs);

@@ -44,7 +44,7 @@ fn other_settings_change_nothing() {
 
 #[test]
 fn tsx_on_is_advised_only_where_it_can_work() {
-    let advises_it = |facts: Facts| SwitchedOff.advice_given(|| facts).starts_with("Boot");
+    let advises_it = |facts: Facts| SwitchedOff.advice_given(|| facts).starts_with("Boot Linux");
     assert!(advises_it(facts(0b0010)));
     assert!(!advises_it(facts(0b0110)));
     assert!(!advises_it(Facts {

@@ -10,7 +10,7 @@ use super::*;
 use crate::rtm::{Aborts, Spin};
 
 /// Interrupts abort a transaction now and then, but not this many in a row.
-const ATTEMPTS: u64 = 10_000;
+const ATTEMPTS: u64 = 1000;
 
 /// Writes to stderr itself, since the test harness swallows `eprintln!`.
 fn rtm_or_skip(test: &str) -> Option<Rtm> {

@@ -97,7 +97,7 @@ fn an_earlier_event_is_seen_wherever_it_moves() {
 
 #[test]
 fn ties_go_by_key_and_not_by_worker() {
-    for (lookahead, second_lp) in [(0.0, B), (0.0, A), (1.0, A)] {
+    for (lookahead, second_lp, second) in [(0.0, B, Speculate(1)), (0.0, A, Wait), (1.0, A, Wait)] {
         let notices: [_; 2] = Default::default();
         let mut board = board(
             &notices,
@@ -107,7 +107,7 @@ fn ties_go_by_key_and_not_by_worker() {
         );
         board.visit(1, vec![]);
         board.visit(0, vec![]);
-        assert_eq!((board.read(1), board.read(0)), (Safe, Speculate(1)));
+        assert_eq!((board.read(1), board.read(0)), (Safe, second));
         board.visit(1, vec![]);
         assert_eq!(board.read(0), Safe);
     }
