@@ -61,6 +61,26 @@ pub struct Case<M> {
     pub heap_loop: Option<fn(&M, Time) -> Run>,
 }
 
+impl<M: Model<State: Debug> + Clone> Case<M> {
+    /// The events of all copies, in the time of the slowest.
+    fn run_copies(&self, options: &Options) -> Run {
+        let copy = || self.run(Contender::Named(Engine::Sequential), options);
+        let runs: Vec<_> = std::thread::scope(|scope| {
+            let threads: Vec<_> = (0..options.threads).map(|_| scope.spawn(copy)).collect();
+            threads
+                .into_iter()
+                .flat_map(|thread| thread.join())
+                .collect()
+        });
+        Run {
+            wall: runs.iter().map(|run| run.wall).max().unwrap_or_default(),
+            events: runs.iter().map(|run| run.events).sum(),
+            digest: runs[0].digest,
+            ..Run::default()
+        }
+    }
+}
+
 impl<M: Model<State: Debug> + Clone> Subject for Case<M> {
     fn run(&self, contender: Contender, options: &Options) -> Run {
         Box::new(self.clone()).run_last(contender, options)
@@ -71,6 +91,7 @@ impl<M: Model<State: Debug> + Clone> Subject for Case<M> {
         let mut config = match contender {
             Contender::Default => Config::new(),
             Contender::Named(engine) => Config::new().engine(engine),
+            Contender::Copies => return self.run_copies(options),
             Contender::HeapLoop => {
                 return self.heap_loop.expect("the model has a heap loop")(&self.model, until);
             }

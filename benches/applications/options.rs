@@ -13,7 +13,7 @@ Runs each model on each engine, in alternating pairs with sequential, and compar
 
   --models LIST     network, circuit, cellular, queueing, epidemic [all]
   --engines LIST    engines by name; default, which names none; heap, a plain BinaryHeap loop for
-                    the queueing network [all]
+                    the queueing network; copies, a run of sequential on each thread at once [all]
   --numbering LIST  natural, hand (the best by hand for equal blocks of LPs), shuffled [natural]
   --pairs N         [5]
   --threads N       [all cores]
@@ -30,12 +30,16 @@ pub enum Contender {
     Default,
     Named(Engine),
     HeapLoop,
+    /// An independent run of `sequential` on each thread, which no engine can beat but by its caches.
+    Copies,
 }
 
 impl Contender {
     fn all() -> Vec<Self> {
         let named = Engine::ALL.iter().copied().map(Self::Named);
-        named.chain([Self::Default, Self::HeapLoop]).collect()
+        named
+            .chain([Self::Default, Self::HeapLoop, Self::Copies])
+            .collect()
     }
 
     pub fn can_run(self, application: Application) -> bool {
@@ -49,6 +53,7 @@ impl Display for Contender {
             Self::Default => "default",
             Self::Named(engine) => engine.name(),
             Self::HeapLoop => "heap",
+            Self::Copies => "copies",
         })
     }
 }
