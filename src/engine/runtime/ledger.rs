@@ -1,11 +1,11 @@
 //! Where the effects of executions wait until every earlier event has committed.
 
-use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use crossbeam_utils::CachePadded;
 
+use super::held::{Entry, Held};
 use crate::model::{Effects, Fault, Key, LpId, Time};
 
 /// Where outputs go, in key order.
@@ -27,61 +27,53 @@ pub(crate) struct Ledger<'d, O> {
 }
 
 struct Book<'d, O> {
-    /// By key and LP: an execution that is about to be undone can share its key with one on
-    /// another LP. One whose only effect is a single lost delay has no entry, so that a model that
-    /// loses every delay does not take the lock for every event.
-    held: BTreeMap<(Key, u32), Entry<O>>,
-    held_outputs: usize,
+    /// An execution whose only effect is a single lost delay has no entry, so that a model that loses
+    /// every delay does not take the lock for every event.
+    backlog: Backlog<O>,
     deliver: Option<Deliver<'d, O>>,
     least_delay: Time,
     stop: Key,
     fault: Option<Fault>,
 }
 
-struct Entry<O> {
-    outputs: Vec<O>,
-    least_delay: Time,
-    lost_delays: u64,
+/// The effects that a ledger holds. Some outlast a run that ends at a ragged cut.
+pub(crate) struct Backlog<O> {
+    held: Held,
+    /// The outputs of each entry of `held`. The others are empty.
+    shelves: Vec<Vec<O>>,
 }
-
-/// What a ledger still held when its run ended at a ragged cut.
-pub(crate) struct Backlog<O>(BTreeMap<(Key, u32), Entry<O>>);
 
 impl<O> Default for Backlog<O> {
     fn default() -> Self {
-        Self(BTreeMap::new())
+        Self {
+            held: Held::default(),
+            shelves: Vec::new(),
+        }
     }
 }
 
 impl<O> Backlog<O> {
     pub(crate) fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.held.earliest().is_none()
     }
 
-    /// A copy without the outputs, which need not be `Clone`.
-    pub(crate) fn without_outputs(&self) -> Self {
-        let copy = |entry: &Entry<O>| Entry {
-            outputs: Vec::new(),
-            ..*entry
-        };
-        Self(
-            self.0
-                .iter()
-                .map(|(&at, entry)| (at, copy(entry)))
-                .collect(),
-        )
+    /// A copy, unless there are outputs, which need not be `Clone`.
+    pub(crate) fn try_clone(&self) -> Option<Self> {
+        (!self.has_outputs()).then(|| Self {
+            held: self.held.clone(),
+            shelves: self.shelves.iter().map(|_| Vec::new()).collect(),
+        })
     }
 
     pub(crate) fn has_outputs(&self) -> bool {
-        self.0.values().any(|entry| !entry.outputs.is_empty())
+        self.held.outputs() > 0
     }
 }
 
 impl<'d, O> Ledger<'d, O> {
     pub(crate) fn new(deliver: Option<Deliver<'d, O>>, least_delay: Time) -> Self {
         let book = Book {
-            held: BTreeMap::new(),
-            held_outputs: 0,
+            backlog: Backlog::default(),
             deliver,
             least_delay,
             stop: Key::MAX,
@@ -97,18 +89,31 @@ impl<'d, O> Ledger<'d, O> {
     }
 
     /// Takes over what the last run's ledger held.
-    pub(crate) fn with(self, Backlog(held): Backlog<O>) -> Self {
+    pub(crate) fn with(self, backlog: Backlog<O>) -> Self {
         let mut book = self.open();
-        book.held_outputs = held.values().map(|entry| entry.outputs.len()).sum();
-        book.held = held;
+        book.backlog = backlog;
         self.close(book);
         self
     }
 
     pub(crate) fn take_backlog(&self) -> Backlog<O> {
-        Backlog(std::mem::take(&mut self.open().held))
+        let backlog = std::mem::take(&mut self.open().backlog);
+        // Its empty shelves are not worth keeping.
+        Some(backlog)
+            .filter(|backlog| !backlog.is_empty())
+            .unwrap_or_default()
     }
 
+    /// Delivers what the inits emitted.
+    pub(crate) fn deliver_first(&self, outputs: Vec<(LpId, O)>) {
+        if let Some(deliver) = &mut self.open().deliver {
+            outputs
+                .into_iter()
+                .for_each(|(lp, output)| deliver(Key::MIN, lp, output));
+        }
+    }
+
+    #[inline(never)]
     fn open(&self) -> MutexGuard<'_, Book<'d, O>> {
         self.book.lock().unwrap_or_else(|poison| {
             // The callback has panicked and the run is ending: do not call it again.
@@ -118,14 +123,13 @@ impl<'d, O> Ledger<'d, O> {
         })
     }
 
+    #[inline(never)]
     fn close(&self, book: MutexGuard<'_, Book<'d, O>>) {
-        let earliest = book
-            .held
-            .first_key_value()
-            .map(|((key, _), _)| key.time().to_bits());
+        let held = &book.backlog.held;
+        let earliest = held.earliest().map(|key| key.time().to_bits());
         self.earliest_time
             .store(earliest.unwrap_or(u64::MAX), Relaxed);
-        self.held_outputs.store(book.held_outputs, Relaxed);
+        self.held_outputs.store(held.outputs(), Relaxed);
         self.least_delay.store(book.least_delay.to_bits(), Relaxed);
     }
 
@@ -138,13 +142,18 @@ impl<'d, O> Ledger<'d, O> {
         }
         let mut book = self.open();
         if book.note_halt(key, lp, effects) {
-            book.held_outputs += effects.outputs.len();
             let entry = Entry {
-                outputs: effects.outputs.drain(..).collect(),
+                shelf: 0,
+                outputs: effects.outputs.len(),
                 least_delay: effects.least_delay,
                 lost_delays: effects.lost_delays,
             };
-            book.held.insert((key, lp), entry);
+            let Backlog { held, shelves } = &mut book.backlog;
+            let shelf = held.insert(key, lp, entry);
+            if shelf == shelves.len() {
+                shelves.push(Vec::with_capacity(entry.outputs));
+            }
+            shelves[shelf].append(&mut effects.outputs);
         }
         effects.reset(book.least_delay);
         self.close(book);
@@ -184,10 +193,9 @@ impl<'d, O> Ledger<'d, O> {
     #[cold]
     pub(in crate::engine) fn withdraw(&self, key: Key, lp: u32) {
         let mut book = self.open();
-        let entry = book.held.remove(&(key, lp));
-        let (outputs, lost) =
-            entry.map_or((0, 1), |entry| (entry.outputs.len(), entry.lost_delays));
-        book.held_outputs -= outputs;
+        let entry = book.backlog.held.remove(key, lp);
+        entry.inspect(|entry| book.backlog.shelves[entry.shelf].clear());
+        let lost = entry.map_or(1, |entry| entry.lost_delays);
         self.lost_delays.fetch_sub(lost, Relaxed);
         self.close(book);
     }
@@ -223,6 +231,7 @@ impl<'d, O> Ledger<'d, O> {
 
 impl<O> Book<'_, O> {
     /// Records a stop or a fault. Returns false for a fault, whose other effects do not count.
+    #[inline(never)]
     fn note_halt(&mut self, key: Key, lp: u32, effects: &mut Effects<O>) -> bool {
         if let Some(cause) = effects.fault.take() {
             if self.fault.as_ref().is_none_or(|known| key < known.key) {
@@ -236,20 +245,22 @@ impl<O> Book<'_, O> {
         true
     }
 
+    #[inline(never)]
     fn release(&mut self, gvt: Key) {
-        while let Some(first) = self.held.first_entry().filter(|first| first.key().0 < gvt) {
-            let ((key, lp), mut entry) = first.remove_entry();
-            self.held_outputs -= entry.outputs.len();
-            self.publish(key, lp, &mut entry.outputs, entry.least_delay);
+        while let Some((key, lp, entry)) = self.backlog.held.pop_before(gvt) {
+            let mut outputs = std::mem::take(&mut self.backlog.shelves[entry.shelf]);
+            self.publish(key, lp, &mut outputs, entry.least_delay);
+            self.backlog.shelves[entry.shelf] = outputs;
         }
     }
 
+    /// Leaves `outputs` empty.
     fn publish(&mut self, key: Key, lp: u32, outputs: &mut Vec<O>, least_delay: Time) {
         self.least_delay = self.least_delay.min(least_delay);
-        if let Some(deliver) = &mut self.deliver {
-            outputs
-                .drain(..)
-                .for_each(|output| deliver(key, lp as LpId, output));
+        for output in outputs.drain(..) {
+            if let Some(deliver) = &mut self.deliver {
+                deliver(key, lp as LpId, output);
+            }
         }
     }
 }

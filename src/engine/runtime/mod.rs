@@ -2,6 +2,7 @@
 
 pub(super) mod counts;
 pub(super) mod cpus;
+mod held;
 pub(crate) mod jitter;
 pub(super) mod ledger;
 pub(super) mod pool;

@@ -88,15 +88,23 @@ impl<E> Pending<E> {
         }
     }
 
+    #[inline(never)]
     pub(crate) fn iter(&self) -> Box<dyn Iterator<Item = &Event<E>> + '_> {
+        // Boxed as they are, all their other methods would be compiled for every model too.
+        fn boxed<'a, T>(
+            mut items: impl Iterator<Item = T> + 'a,
+        ) -> Box<dyn Iterator<Item = T> + 'a> {
+            Box::new(std::iter::from_fn(move || items.next()))
+        }
         match self {
-            Self::Loose(events) => Box::new(events.iter()),
-            Self::Queued(queue) => Box::new(queue.iter()),
-            Self::Split(split) => Box::new(split.iter()),
+            Self::Loose(events) => boxed(events.iter()),
+            Self::Queued(queue) => boxed(queue.iter()),
+            Self::Split(split) => boxed(split.iter()),
         }
     }
 
     /// The least key, or `Key::MAX`.
+    #[inline(never)]
     pub(crate) fn least(&mut self) -> Key {
         let least = match self {
             Self::Loose(events) => events.iter().min(),
@@ -132,6 +140,7 @@ impl<E> Pending<E> {
         }
     }
 
+    #[inline(never)]
     pub(crate) fn take(&mut self) -> Vec<Event<E>> {
         match std::mem::replace(self, Self::Loose(Vec::new())) {
             Self::Loose(events) => events,
@@ -140,6 +149,7 @@ impl<E> Pending<E> {
         }
     }
 
+    #[inline(never)]
     pub(crate) fn take_queue(&mut self) -> CalendarQueue<Event<E>> {
         match std::mem::replace(self, Self::Loose(Vec::new())) {
             Self::Loose(events) => events.into(),

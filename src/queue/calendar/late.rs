@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::sort::Sorter;
+use super::sort::{Sorter, Span};
 use crate::queue::Timed;
 
 /// A batch is merged if it has so many items, and one for each `MERGE_RATIO` that are left of the
@@ -73,14 +73,16 @@ impl<T: Timed> Late<T> {
             .fold((f64::INFINITY, f64::NEG_INFINITY), |(first, last), time| {
                 (first.min(time), last.max(time))
             });
-        let scale = (last - first).recip();
+        let span = Span {
+            origin: first,
+            scale: (last - first).recip(),
+            offset: 0.0,
+        };
         let (mut sorted, mut rest) = (
             std::mem::take(&mut self.sorted),
             std::mem::take(&mut self.rest_of_day),
         );
-        sorter.sort(&mut batch, &mut sorted, |item| {
-            (item.time() - first) * scale
-        });
+        sorter.sort(&mut batch, &mut sorted, span);
 
         rest.extend(today.drain(today.partition_point(|item| *item > sorted[0])..));
         today.reserve(rest.len() + sorted.len());

@@ -219,6 +219,7 @@ impl<T: Timed> CalendarQueue<T> {
         }
     }
 
+    #[inline(never)]
     fn file_batch(&mut self) {
         let mut unfiled = std::mem::take(&mut self.unfiled);
         self.file(unfiled.drain(..));
@@ -285,13 +286,11 @@ impl<T: Timed> CalendarQueue<T> {
         self.waste
             .add(Waste::DAY + 2 * count.saturating_sub(8 * self.per_day));
         self.waste.excuse(count);
-        let (scale, start) = (self.scale, self.day as f64);
-        self.sorter
-            .sort(&mut self.unsorted, &mut self.today, |item| {
-                scale.position(item.time()) - start
-            });
+        let span = self.scale.span(self.day);
+        self.sorter.sort(&mut self.unsorted, &mut self.today, span);
     }
 
+    #[inline(never)]
     fn take_all(&mut self) -> Vec<T> {
         let mut items = std::mem::take(&mut self.today);
         items.reserve_exact(self.len - items.len());
@@ -312,14 +311,20 @@ impl<T: Timed> CalendarQueue<T> {
     }
 
     /// Fits the calendar, which is empty, to `items` and files them.
-    fn load(&mut self, mut items: Vec<T>) {
+    #[inline(never)]
+    fn load(&mut self, items: Vec<T>) {
         let per_day = items_per_day(items.len());
-        let scale = self.scale.refit(&mut items, per_day);
+        let mut times: Vec<_> = items.iter().map(T::time).collect();
+        let scale = self.scale.refit(&mut times, per_day);
+        let days = scale.days_in_year(&times, per_day);
+        drop(times);
         let old = std::mem::replace(&mut self.scale, scale);
         self.turn_to(0);
         (self.len, self.fitted_len, self.per_day) = (items.len(), items.len(), per_day);
-        self.year = Days::new(scale.days_in_year(&items, per_day), items.len());
-        self.file(items);
+        self.year = Days::new(days, items.len());
+        self.unfiled = items;
+        self.file_batch();
+        self.unfiled = Vec::new();
         self.waste.refitted(old, scale);
     }
 }

@@ -1,6 +1,6 @@
 //! How times map to days, and when that mapping has gone stale.
 
-use crate::queue::Timed;
+use super::sort::Span;
 
 /// The last day, which leaves room to add and subtract days.
 const LAST_DAY: i64 = 1 << 62;
@@ -40,32 +40,31 @@ impl Scale {
         floor(self.position(time), LAST_DAY)
     }
 
-    /// The scale that puts about `per_day` of the earliest `items` on a day. It reorders them.
+    /// The scale that puts about `per_day` of the earliest `times` on a day. It reorders them.
     ///
     /// Only the front of the queue counts, as that is the spacing at which items will leave, and
     /// it counts by its median, which ignores a long gap.
-    pub(super) fn refit<T: Timed>(self, items: &mut [T], per_day: usize) -> Self {
+    pub(super) fn refit(self, times: &mut [f64], per_day: usize) -> Self {
         const SAMPLES: usize = 8;
-        let by_time = |a: &T, b: &T| a.time().total_cmp(&b.time());
-        let front = (4 * per_day).min(items.len());
-        if front < items.len() {
-            items.select_nth_unstable_by(front, by_time);
+        let front = (4 * per_day).min(times.len());
+        if front < times.len() {
+            times.select_nth_unstable_by(front, f64::total_cmp);
         }
-        items[..front].sort_unstable_by(by_time);
-        let Some(origin) = items.first().map(T::time).filter(|time| time.is_finite()) else {
+        times[..front].sort_unstable_by(f64::total_cmp);
+        let Some(&origin) = times.first().filter(|time| time.is_finite()) else {
             return self;
         };
 
         let stride = (front / (SAMPLES + 1)).max(1);
-        let marks: Vec<f64> = items[..front].iter().step_by(stride).map(T::time).collect();
+        let marks: Vec<f64> = times[..front].iter().step_by(stride).copied().collect();
         let mut spans: Vec<f64> = marks.windows(2).map(|pair| pair[1] - pair[0]).collect();
         spans.sort_unstable_by(f64::total_cmp);
         let width = match spans.get(spans.len() / 2) {
             Some(&span) if span > 0.0 => span * per_day as f64 / stride as f64,
             // Mostly ties: a day for each distinct time.
-            _ => items
+            _ => times
                 .iter()
-                .map(|item| item.time() - origin)
+                .map(|time| time - origin)
                 .filter(|&gap| gap > 0.0)
                 .fold(f64::INFINITY, f64::min),
         };
@@ -76,22 +75,31 @@ impl Scale {
         }
     }
 
-    /// The days, a power of two, of a year that spares most of `items` the heap.
-    pub(super) fn days_in_year<T: Timed>(self, items: &[T], per_day: usize) -> usize {
+    /// The days, a power of two, of a year that spares the items with most of `times` the heap.
+    pub(super) fn days_in_year(self, times: &[f64], per_day: usize) -> usize {
         // Each day in use takes a chunk, so this many waste a few megabytes at most.
         const MOST_FOR_TIMERS: usize = 1 << 13;
         // Eight times the mean delay: one exponential delay in 3,000 is longer.
-        let usual = (8 * items.len() / per_day).max(16).next_power_of_two();
+        let usual = (8 * times.len() / per_day).max(16).next_power_of_two();
         // Time-outs lie much further ahead than the events that set the width of a day. New ones
         // will land a little beyond the last of these, hence the extra quarter.
-        let most = MOST_FOR_TIMERS.min(items.len() / 2) as i64;
-        let days = items.iter().map(|item| self.day(item.time()));
+        let most = MOST_FOR_TIMERS.min(times.len() / 2) as i64;
+        let days = times.iter().map(|&time| self.day(time));
         let beyond = days.filter(|day| (usual as i64..most).contains(day));
         let (count, last) = beyond.fold((0, 0), |(count, last), day| (count + 1, day.max(last)));
-        if count > items.len() / 16 {
+        if count > times.len() / 16 {
             ((last + last / 4) as usize).next_power_of_two().max(usual)
         } else {
             usual
+        }
+    }
+
+    /// Where the times of `day` lie within it.
+    pub(super) fn span(self, day: i64) -> Span {
+        Span {
+            origin: self.origin,
+            scale: self.days_per_time,
+            offset: 1.0 - day as f64,
         }
     }
 

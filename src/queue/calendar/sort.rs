@@ -5,6 +5,18 @@ use crate::queue::Timed;
 /// With more swaps than this for each item, insertion sort loses to a comparison sort.
 const MOST_SWAPS: usize = 4;
 
+/// Maps the times of some items to about 0 to 1, as `(time - origin) * scale + offset`.
+pub(super) struct Span {
+    pub(super) origin: f64,
+    pub(super) scale: f64,
+    pub(super) offset: f64,
+}
+
+#[inline(never)]
+fn sort_by_comparing<T: Ord>(items: &mut [T]) {
+    items.sort_unstable_by(|a, b| b.cmp(a));
+}
+
 /// A distribution sort, with its buffers.
 #[derive(Default)]
 pub(super) struct Sorter {
@@ -14,15 +26,9 @@ pub(super) struct Sorter {
 }
 
 impl Sorter {
-    /// Moves `items` into the empty `sorted`, greatest first. `position` says where an item lies
-    /// in the day, from 0 to 1; it decides the speed, never the result.
-    #[inline]
-    pub(super) fn sort<T: Timed>(
-        &mut self,
-        items: &mut Vec<T>,
-        sorted: &mut Vec<T>,
-        position: impl Fn(&T) -> f64,
-    ) {
+    /// Moves `items` into the empty `sorted`, greatest first. `span` decides the speed, never the result.
+    #[inline(never)]
+    pub(super) fn sort<T: Timed>(&mut self, items: &mut Vec<T>, sorted: &mut Vec<T>, span: Span) {
         assert!(sorted.is_empty());
         let count = items.len();
         let highest = if !(4..1 << 28).contains(&count) {
@@ -30,11 +36,13 @@ impl Sorter {
         } else if count > 16 && items.iter().all(|item| item.time() == items[0].time()) {
             self.count_ties(items)
         } else {
-            self.count_bins(items, position)
+            self.count_bins(items, |item| {
+                (item.time() - span.origin) * span.scale + span.offset
+            })
         };
         if highest == u32::MAX || highest as usize > count / 2 {
             std::mem::swap(items, sorted);
-            return sorted.sort_unstable_by(|a, b| b.cmp(a));
+            return sort_by_comparing(sorted);
         }
 
         let mut before = 0;
@@ -65,7 +73,7 @@ impl Sorter {
                 budget = budget.saturating_sub(1);
             }
             if budget == 0 {
-                return sorted.sort_unstable_by(|a, b| b.cmp(a));
+                return sort_by_comparing(sorted);
             }
         }
     }
@@ -92,14 +100,18 @@ impl Sorter {
     fn count_bins<T>(&mut self, items: &[T], position: impl Fn(&T) -> f64) -> u32 {
         // Three bins an item leave about one item in twelve out of order.
         let bin_count = 3 * items.len();
-        self.bins.clear();
-        self.bins.resize(bin_count, 0);
-        let bins = &mut self.bins[..];
         let scale = bin_count as f64;
         let bin = |item| super::scale::floor(position(item) * scale, bin_count as i64 - 1) as u32;
         self.places.clear();
         self.places.extend(items.iter().map(|item| (bin(item), 0)));
-        // A loop of its own, so that no count waits for the arithmetic of the one before.
+        self.rank(bin_count)
+    }
+
+    /// A loop of its own, so that no count waits for the arithmetic of the one before.
+    fn rank(&mut self, bin_count: usize) -> u32 {
+        self.bins.clear();
+        self.bins.resize(bin_count, 0);
+        let bins = &mut self.bins[..];
         let mut highest = 0;
         for (bin, rank) in &mut self.places {
             *rank = bins[*bin as usize];

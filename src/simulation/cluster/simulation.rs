@@ -124,7 +124,12 @@ where
             ("until (--until)", config.until.abs().to_string()),
         ])?;
         let transport = Transport::new(group, outlet);
-        let own = driver::run(&mut self.share, &config, keep, Venue::Cluster(&transport));
+        let own = driver::run(
+            &mut self.share,
+            &config,
+            keep,
+            Venue::Cluster(&transport, &transport),
+        );
 
         // The last call of the progress callback comes after the last standing, and may panic.
         let spoilt = self.share.failure.clone().map_or(Ok(()), Err);

@@ -133,7 +133,7 @@ impl<E: Serialize + DeserializeOwned> Network<E> for Transport<'_> {
     }
 }
 
-impl<E: Serialize + DeserializeOwned> Ranks<E> for Transport<'_> {
+impl Ranks for Transport<'_> {
     fn gather(&self, mut own: Standing) -> Vec<Standing> {
         own.failure = self.error.get().cloned().or(own.failure);
         let mut all = self.group.share(&own);

@@ -2,9 +2,10 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use super::Subject;
 use crate::engine::partition::Placement;
-use crate::engine::{Backlog, Ledger, Pool, World};
-use crate::model::{Fault, Key, LpId, Model, Time};
+use crate::engine::{Backlog, Ledger, Pool};
+use crate::model::{Fault, Key, LpId, Time};
 use crate::simulation::auto::{Pilot, Prospect, Terms};
 
 pub(in crate::simulation) struct Lasting<O> {
@@ -42,9 +43,8 @@ impl<O> Lasting<O> {
 
     /// What a fork starts with, unless outputs are waiting, which cannot be copied.
     pub(in crate::simulation) fn fork(&self) -> Option<Self> {
-        let backlog = self.backlog();
-        (!backlog.has_outputs()).then(|| Self {
-            backlog: backlog.without_outputs().into(),
+        Some(Self {
+            backlog: self.backlog().try_clone()?.into(),
             fault: self.fault.clone(),
             ..Self::default()
         })
@@ -76,29 +76,29 @@ impl<O> Lasting<O> {
                 .unwrap_or_else(PoisonError::into_inner),
         )
     }
+}
 
-    /// The pilot of the last run under `auto`, or a new one if the terms have changed.
-    pub(super) fn take_pilot<M: Model>(
-        &mut self,
-        terms: Terms,
-        world: &World<M>,
-        until: Key,
-    ) -> Pilot {
-        let kept = self.pilot.take().filter(|pilot| pilot.terms() == terms);
-        kept.unwrap_or_else(|| {
-            // A thousand events tell a share within a few in a hundred.
-            let stride = world.pending.len() / 1024;
-            let mut keys = Vec::new();
-            if world.pending.len() >= Pilot::LARGE {
-                keys.extend(world.pending.iter().step_by(stride).map(|event| event.key));
-            }
-            let before = |bound: Key| stride * keys.iter().filter(|&&key| key < bound).count();
-            let least = keys.iter().copied().fold(Key::MAX, Key::min);
-            let prospect = Prospect {
-                due: before(until),
-                in_window: before(least.horizon(terms.lookahead)).saturating_sub(stride),
-            };
-            Pilot::new(terms, prospect)
-        })
-    }
+/// The pilot of the last run under `auto`, or a new one if the terms have changed.
+pub(super) fn take_pilot(
+    last: &mut Option<Pilot>,
+    terms: Terms,
+    subject: &dyn Subject,
+    until: Key,
+) -> Pilot {
+    let kept = last.take().filter(|pilot| pilot.terms() == terms);
+    kept.unwrap_or_else(|| {
+        // A thousand events tell a share within a few in a hundred.
+        let stride = subject.pending() / 1024;
+        let mut keys = Vec::new();
+        if subject.pending() >= Pilot::LARGE {
+            keys = subject.sample(stride);
+        }
+        let before = |bound: Key| stride * keys.iter().filter(|&&key| key < bound).count();
+        let least = keys.iter().copied().fold(Key::MAX, Key::min);
+        let prospect = Prospect {
+            due: before(until),
+            in_window: before(least.horizon(terms.lookahead)).saturating_sub(stride),
+        };
+        Pilot::new(terms, prospect)
+    })
 }

@@ -2,18 +2,15 @@
 
 use std::time::{Duration, Instant};
 
-use super::{Driver, Venue, fall_back};
-use crate::engine::partition::{Leg, Network};
-use crate::engine::{
-    Failure, Job, Outcome, Pulse, conservative, htm, sequential, share_everything, time_warp,
-};
-use crate::model::{Key, Model, Rules, panics};
+use super::subject::Order;
+use super::{Driver, Place, fall_back};
+use crate::engine::{Failure, Outcome, Pulse};
+use crate::model::{Key, Rules, panics};
 use crate::simulation::auto::{Choice, Pilot};
-use crate::simulation::population::queue_bytes;
 use crate::simulation::{Engine, Fallback};
 use crate::{replicate, timeline};
 
-impl<M: Model> Driver<'_, '_, '_, M> {
+impl Driver<'_> {
     /// The engine for the next leg.
     pub(super) fn choose(&self) -> Choice {
         let named = Choice {
@@ -31,9 +28,8 @@ impl<M: Model> Driver<'_, '_, '_, M> {
 
     pub(super) fn run_leg(&mut self, limit: Key) {
         let Choice { engine, threads } = self.choose();
-        let (world, lasting) = (&mut self.sim.world, &mut self.sim.lasting);
-        let job = Job {
-            model: &self.sim.model,
+        let order = Order {
+            engine,
             rules: Rules {
                 stopped_by: self.standing.stopped_by,
                 ..self.rules
@@ -41,18 +37,17 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             limit,
             ceiling: self.population.ceiling(),
             threads,
-            pool: &lasting.pool,
             pin: self.config.pin && replicate::budget().is_none(),
-            jitter: self.config.jitter,
-            ledger: &self.ledger,
+            hardware: self.hardware,
+            config: self.config,
         };
-        let for_queues = queue_bytes::<M>(engine, job.ceiling);
+        let for_queues = self.subject.queue_bytes(engine, order.ceiling);
         let mut pilot = self
             .pilot
             .as_mut()
             .filter(|_| !self.standing.is_finishing());
         if let Some(pilot) = &mut pilot {
-            pilot.begin(world.pending.len(), limit.time());
+            pilot.begin(self.subject.pending(), limit.time());
         }
         let (started, committed) = (Instant::now(), self.report.committed);
         let watch = &mut |pulse: Pulse| -> Option<Duration> {
@@ -62,11 +57,11 @@ impl<M: Model> Driver<'_, '_, '_, M> {
                 committed + pulse.events,
             );
             self.short_of_memory |=
-                self.sim.drain.look() && self.sim.drain.shortage(for_queues).is_some();
+                self.books.drain.look() && self.books.drain.shortage(for_queues).is_some();
             if self.short_of_memory || self.watch.ends_leg() {
                 return None;
             }
-            if let Venue::Cluster(ranks) = self.venue
+            if let Place::Cluster(ranks) = self.place
                 && ranks.outputs_are_due(started.elapsed().saturating_sub(pulse.busy), pulse.busy)
             {
                 return None;
@@ -74,31 +69,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             (pilot.as_mut()).map_or(Some(wait), |pilot| Some(wait.min(pilot.look(pulse)?)))
         };
         let recording = (engine == Engine::Sequential).then(|| timeline::current().worker(0));
-        let outcome = panics::contain(|| match (engine, &self.venue, self.hardware) {
-            (_, Venue::Serial(run), _) => Ok(run(&job, world, watch)),
-            (Engine::Sequential, ..) => Ok(sequential::run(&job, world, watch)),
-            (Engine::Conservative | Engine::TimeWarp, venue, _) => {
-                let leg = Leg {
-                    world,
-                    placement: &mut lasting.placement,
-                    watch,
-                    network: match venue {
-                        Venue::Cluster(ranks) => Some(*ranks as &dyn Network<M::Event>),
-                        _ => None,
-                    },
-                };
-                match engine {
-                    Engine::Conservative => conservative::run(&job, leg),
-                    _ => time_warp::run(&job, leg),
-                }
-            }
-            (Engine::ShareEverything, ..) => share_everything::run(&job, world, watch),
-            (Engine::Undo, ..) => htm::run_undo(&job, world, watch),
-            (Engine::Htm, _, Some(hardware)) => {
-                htm::run_htm(&job, world, watch, hardware, self.config.throttle)
-            }
-            (Engine::Htm | Engine::Auto, ..) => unreachable!("another engine has been chosen"),
-        });
+        let outcome = panics::contain(|| self.subject.run(&order, watch));
         drop(recording);
         match outcome.map_err(Failure::Panic).and_then(|outcome| outcome) {
             Ok(outcome) => self.account(engine, &outcome, started),

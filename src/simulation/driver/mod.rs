@@ -7,18 +7,21 @@
 
 mod lasting;
 mod leg;
+mod subject;
 
 use std::time::Duration;
 
 pub(super) use self::lasting::Lasting;
+use self::subject::Subject;
+pub(super) use self::subject::{Venue, run};
 use super::auto::{Pilot, Terms};
-use super::population::{Population, out_of_memory, queue_bytes, sends_on_any_engine};
+use super::drain::Drain;
+use super::population::Population;
 use super::standing::{Standing, Step};
 use super::watch::Watch;
-use super::{Config, Engine, Error, Fallback, Report, Simulation, StopReason};
-use crate::engine::partition::Network;
-use crate::engine::{self, Deliver, HtmStats, Job, Ledger, Outcome, World};
-use crate::model::{Key, Model, Rules, panics};
+use super::{Config, Engine, Error, Fallback, InterruptHandle, Report, StopReason};
+use crate::engine::HtmStats;
+use crate::model::{Fault, Key, Rules, Time, panics};
 use crate::rtm::Rtm;
 use crate::{replicate, timeline};
 
@@ -27,7 +30,7 @@ use crate::{replicate, timeline};
 const LEAST_MAX_SENDS: usize = 1 << 16;
 
 /// The other processes of a run that has several.
-pub(super) trait Ranks<E>: Network<E> {
+pub(super) trait Ranks {
     /// Called on every rank at once. Returns the standings of all, in rank order.
     fn gather(&self, own: Standing) -> Vec<Standing>;
 
@@ -40,37 +43,48 @@ pub(super) trait Ranks<E>: Network<E> {
     fn deliver_outputs(&self) -> Result<(), Error>;
 }
 
-/// An engine that runs on the caller's thread.
-pub(super) type Serial<'a, M> =
-    &'a dyn Fn(&Job<'_, '_, M>, &mut World<M>, engine::Watch<'_>) -> Outcome;
-
-/// Where the legs run.
-pub(super) enum Venue<'a, M: Model> {
-    /// In this process, on the configured engine.
+/// The kind of a [`Venue`].
+#[derive(Clone, Copy)]
+enum Place<'a> {
     Local,
-    /// On this stand-in for `sequential`.
-    Serial(Serial<'a, M>),
-    /// On `conservative` or `time-warp`, across ranks.
-    #[cfg_attr(not(feature = "mpi"), expect(dead_code))]
-    Cluster(&'a dyn Ranks<M::Event>),
+    Serial,
+    Cluster(&'a dyn Ranks),
 }
 
-pub(super) fn run<M: Model>(
-    sim: &mut Simulation<M>,
+/// The parts of a simulation that do not depend on its model's types.
+struct Books<'a> {
+    keep_output: bool,
+    /// The sends from one event for which every engine has memory.
+    most_sends: usize,
+    default_max_pending: usize,
+    interrupt: &'a InterruptHandle,
+    rules: &'a mut Rules,
+    committed: &'a mut u64,
+    least_delay: &'a mut Time,
+    purge_above: &'a mut usize,
+    drain: &'a mut Drain,
+    pilot: &'a mut Option<Pilot>,
+    fault: &'a mut Option<Fault>,
+    failure: &'a mut Option<Error>,
+    /// The least key that is left pending, if the run has begun at all.
+    next: &'a mut Option<Key>,
+}
+
+fn drive(
+    subject: &mut dyn Subject,
+    books: Books<'_>,
+    place: Place<'_>,
     config: &Config,
-    mut deliver: Option<Deliver<'_, M::Output>>,
-    venue: Venue<'_, M>,
 ) -> Result<Report, Error> {
-    sim.prepare()?;
     let budget = replicate::budget();
     let threads = config.validate()?.min(budget.unwrap_or(usize::MAX));
     let _recording = timeline::run(config.timeline.as_ref());
     let insists = config.require_rtm && config.chosen() == Engine::Htm;
-    let engine = match venue {
-        Venue::Local if budget == Some(1) && !insists => Engine::Sequential,
-        Venue::Local => config.chosen(),
-        Venue::Serial(_) => Engine::Sequential,
-        Venue::Cluster(_) => config.across_ranks(),
+    let engine = match place {
+        Place::Local if budget == Some(1) && !insists => Engine::Sequential,
+        Place::Local => config.chosen(),
+        Place::Serial => Engine::Sequential,
+        Place::Cluster(_) => config.across_ranks(),
     };
     let hardware = Rtm::new();
     let mut report = Report::new(
@@ -83,7 +97,7 @@ pub(super) fn run<M: Model>(
     );
     if let (Engine::Htm, Err(status)) = (engine, hardware) {
         fall_back(&mut report, config, Fallback::NoRtm(status))?;
-    } else if !config.names_engine && matches!(venue, Venue::Local) {
+    } else if !config.names_engine && matches!(place, Place::Local) {
         // Programs that name no engine learn from these two whether RTM works.
         report.fallback = hardware.err().map(Fallback::NoRtm);
         report.htm = hardware.is_ok().then(HtmStats::default);
@@ -91,52 +105,45 @@ pub(super) fn run<M: Model>(
     let until = Key::start_of(config.until);
     let terms = Terms {
         threads,
-        lps: sim.rules.lp_count,
-        lookahead: sim.rules.lookahead,
+        lps: books.rules.lp_count,
+        lookahead: books.rules.lookahead,
         speculation: config.speculation,
         htm: hardware.is_ok_and(Rtm::suits_auto),
         restless: cfg!(debug_assertions) && config.jitter.is_some(),
     };
 
-    let first_outputs = std::mem::take(&mut sim.first_outputs);
-    let failure = deliver.as_mut().and_then(|deliver| {
-        panics::contain(|| {
-            first_outputs
-                .into_iter()
-                .for_each(|(lp, output)| deliver(Key::MIN, lp, output))
-        })
-        .err()
-    });
-    let max_pending = config.max_pending.unwrap_or(sim.default_max_pending);
-    let max_sends =
-        sends_on_any_engine::<M>(sim.rules.max_sends).min(max_pending.max(LEAST_MAX_SENDS));
+    let failure = panics::contain(|| subject.deliver_first_outputs()).err();
+    let max_pending = config.max_pending.unwrap_or(books.default_max_pending);
+    let max_sends = books.most_sends.min(max_pending.max(LEAST_MAX_SENDS));
+    let frontier = *subject.frontier();
     let mut driver = Driver {
         rules: Rules {
-            keep_output: deliver.is_some(),
+            keep_output: books.keep_output,
             max_sends,
-            ..sim.rules
+            ..*books.rules
         },
         standing: Standing {
             next: Key::MIN,
-            frontier: sim.world.frontier,
+            frontier,
             live: true,
-            least_delay: sim.least_delay,
-            stopped_by: sim.rules.stopped_by,
-            fault: sim.lasting.fault.take(),
+            least_delay: *books.least_delay,
+            stopped_by: books.rules.stopped_by,
+            fault: books.fault.take(),
             cut_short: None,
             overdue: false,
             failure: failure.map(Error::Panic),
         },
-        ledger: Ledger::new(deliver, sim.least_delay).with(sim.lasting.take_backlog()),
-        watch: Watch::new(config, sim.interrupt.clone(), sim.now()),
-        population: Population::new(max_pending, sim.purge_above),
+        watch: Watch::new(config, books.interrupt.clone(), frontier.time()),
+        population: Population::new(max_pending, *books.purge_above),
         short_of_memory: false,
-        pilot: (engine == Engine::Auto).then(|| sim.lasting.take_pilot(terms, &sim.world, until)),
+        pilot: (engine == Engine::Auto)
+            .then(|| lasting::take_pilot(books.pilot, terms, subject, until)),
         hardware: hardware.ok(),
         config,
-        venue,
+        place,
         report,
-        sim,
+        subject,
+        books,
     };
     loop {
         driver.take_stock();
@@ -155,13 +162,13 @@ fn fall_back(report: &mut Report, config: &Config, reason: Fallback) -> Result<(
     Ok(())
 }
 
-struct Driver<'a, 'v, 'd, M: Model> {
-    sim: &'a mut Simulation<M>,
+struct Driver<'a> {
+    subject: &'a mut dyn Subject,
+    books: Books<'a>,
     config: &'a Config,
-    venue: Venue<'v, M>,
+    place: Place<'a>,
     rules: Rules,
     standing: Standing,
-    ledger: Ledger<'d, M::Output>,
     watch: Watch<'a>,
     population: Population,
     /// Whether the last leg was ended for that reason.
@@ -171,7 +178,7 @@ struct Driver<'a, 'v, 'd, M: Model> {
     report: Report,
 }
 
-impl<M: Model> Driver<'_, '_, '_, M> {
+impl Driver<'_> {
     /// Brings `standing` up to date, and delivers the outputs that have become due.
     fn take_stock(&mut self) {
         self.step_together(Self::survey);
@@ -179,18 +186,12 @@ impl<M: Model> Driver<'_, '_, '_, M> {
             self.watch.wind_up();
         }
         self.step_together(|driver| {
-            let Standing {
-                next,
-                fault,
-                least_delay,
-                ..
-            } = &mut driver.standing;
-            driver
-                .ledger
-                .release(fault.as_ref().map_or(*next, |fault| fault.key.min(*next)));
-            *least_delay = least_delay.min(driver.ledger.least_delay());
+            let Standing { next, fault, .. } = &driver.standing;
+            let bound = fault.as_ref().map_or(*next, |fault| fault.key.min(*next));
+            let least_delay = &mut driver.standing.least_delay;
+            *least_delay = least_delay.min(driver.subject.release(bound));
         });
-        if let (Venue::Cluster(ranks), None) = (&self.venue, &self.standing.failure) {
+        if let (Place::Cluster(ranks), None) = (&self.place, &self.standing.failure) {
             self.standing.failure = ranks.deliver_outputs().err();
         }
     }
@@ -202,7 +203,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         {
             self.standing.failure = Some(Error::Panic(message));
         }
-        if let Venue::Cluster(ranks) = self.venue {
+        if let Place::Cluster(ranks) = self.place {
             let merged = ranks
                 .gather(self.standing.clone())
                 .into_iter()
@@ -212,7 +213,7 @@ impl<M: Model> Driver<'_, '_, '_, M> {
     }
 
     fn survey(&mut self) {
-        let (stopped_by, fault) = self.ledger.take_halts();
+        let (stopped_by, fault) = self.subject.take_halts();
         self.standing.note_fault(fault);
         self.standing.stopped_by = self.standing.stopped_by.min(stopped_by);
         if self.standing.cut_short.is_none() {
@@ -220,70 +221,65 @@ impl<M: Model> Driver<'_, '_, '_, M> {
         }
         self.standing.overdue = self.watch.is_overdue();
         let engine = self.choose().engine;
-        let (world, standing) = (&mut self.sim.world, &mut self.standing);
+        let (subject, standing) = (&mut *self.subject, &mut self.standing);
         // The leg had to reckon with the most events that there might be. Now they can be counted.
         let shortage = std::mem::take(&mut self.short_of_memory)
-            .then(|| {
-                self.sim
-                    .drain
-                    .shortage(queue_bytes::<M>(engine, world.pending.len()))
-            })
+            .then(|| (self.books.drain).shortage(subject.queue_bytes(engine, subject.pending())))
             .flatten();
-        let grown = shortage.is_some() || world.pending.len() > self.population.ceiling();
+        let grown = shortage.is_some() || subject.pending() > self.population.ceiling();
         let exploding = grown && matches!(standing.cut_short, Some(Err(_)));
-        let shortage = shortage.map(|(needed, spare)| out_of_memory(world, needed, spare));
-        if let Some(overflow) = self.population.check(world, engine).err().or(shortage) {
+        let shortage = shortage.map(|(needed, spare)| subject.out_of_memory(needed, spare));
+        if let Some(overflow) = subject
+            .check(&mut self.population, engine)
+            .err()
+            .or(shortage)
+        {
             // There is no room to reach a consistent cut.
             standing.failure = exploding.then(|| overflow.clone());
             standing.cut_short = Some(Err(overflow));
         }
-        (standing.next, standing.frontier, standing.live) = (
-            world.skip_cancelled(),
-            world.frontier,
-            world.has_live_events(),
-        );
+        (standing.next, standing.live) = subject.outlook();
+        standing.frontier = *subject.frontier();
     }
 
     /// Writes what the run has changed back into the simulation.
     fn conclude(mut self, ending: Result<StopReason, Error>) -> Result<Report, Error> {
-        let (sim, standing) = (self.sim, self.standing);
-        sim.committed += self.report.committed;
-        sim.least_delay = standing.least_delay;
-        sim.purge_above = self.population.purge_above;
-        sim.world.frontier = standing.frontier;
-        sim.rules.stopped_by = if ending == Ok(StopReason::Stopped) {
+        let (books, standing) = (self.books, self.standing);
+        let now = standing.frontier.time();
+        *books.committed += self.report.committed;
+        *books.least_delay = standing.least_delay;
+        *books.purge_above = self.population.purge_above;
+        *books.next = Some(standing.next);
+        *self.subject.frontier() = standing.frontier;
+        books.rules.stopped_by = if ending == Ok(StopReason::Stopped) {
             Key::MAX
         } else {
             standing.stopped_by
         };
-        sim.lasting.pilot = self.pilot.or(sim.lasting.pilot.take());
+        *books.pilot = self.pilot.or(books.pilot.take());
         let ragged = !standing.is_consistent() || standing.fault.is_some();
         if standing.failure.is_some() || standing.has_reached_fault() {
-            sim.failure = ending.clone().err();
-        } else if ragged {
-            sim.lasting.backlog = self.ledger.take_backlog().into();
-            sim.lasting.fault = standing.fault;
+            *books.failure = ending.clone().err();
+        } else {
+            *books.fault = standing.fault;
         }
-        sim.note_ending(&ending, self.config.until, standing.next);
         let stop_reason = ending?;
         if stop_reason == StopReason::Interrupted {
-            sim.interrupt.clear();
+            books.interrupt.clear();
         }
         let wall = self.watch.wall();
-        timeline::gvt(sim.now());
-        if let Err(message) =
-            panics::contain(|| self.watch.report(sim.now(), self.report.committed))
-        {
-            return Err(sim.failure.insert(Error::Panic(message)).clone());
+        timeline::gvt(now);
+        if let Err(message) = panics::contain(|| self.watch.report(now, self.report.committed)) {
+            return Err(books.failure.insert(Error::Panic(message)).clone());
         }
-        let least_delay = Some(sim.least_delay).filter(|delay| delay.is_finite());
+        let least_delay = Some(standing.least_delay).filter(|delay| delay.is_finite());
         Ok(Report {
             stop_reason,
-            end_time: sim.now(),
+            end_time: now,
             wall,
             least_delay,
             ragged,
-            lost_delays: self.ledger.lost_delays(),
+            lost_delays: self.subject.lost_delays(),
             ..self.report
         })
     }

@@ -114,9 +114,11 @@ impl<M: Model> Simulation<M> {
     where
         M: Clone,
     {
+        let mut events = Vec::with_capacity(self.world.pending.len());
+        events.extend(self.world.pending.iter().cloned());
         let world = World {
             lps: self.world.lps.clone(),
-            pending: Pending::Loose(self.world.pending.iter().cloned().collect()),
+            pending: Pending::Loose(events),
             ..self.world
         };
         let mut fork = Self {
@@ -131,7 +133,9 @@ impl<M: Model> Simulation<M> {
         };
         match self.lasting.fork() {
             Some(lasting) => fork.lasting = lasting,
-            None => fork.failure = Some(self.too_ragged("be forked while outputs wait")),
+            None => {
+                _ = (fork.failure).get_or_insert(self.too_ragged("be forked while outputs wait"))
+            }
         }
         if !self.first_outputs.is_empty() {
             match init::start(
@@ -189,13 +193,8 @@ impl<M: Model> Simulation<M> {
     }
 
     /// Notes how a run to `until` has ended, and the least key that it left pending.
-    pub(super) fn note_ending(
-        &mut self,
-        ending: &Result<StopReason, Error>,
-        until: Time,
-        next: Key,
-    ) {
-        if until.is_finite() && matches!(ending, Ok(StopReason::Until | StopReason::Exhausted)) {
+    pub(super) fn note_ending(&mut self, reason: Option<StopReason>, until: Time, next: Key) {
+        if until.is_finite() && matches!(reason, Some(StopReason::Until | StopReason::Exhausted)) {
             // Adding zero turns -0 into 0.
             self.clock = self.clock.max(until + 0.0);
         }

@@ -1,0 +1,209 @@
+//! The driver's view of a simulation. Only this part of it is compiled for each model.
+
+use super::{Books, Place, Ranks};
+use crate::engine::partition::{Leg, Network, Placement};
+use crate::engine::{
+    Deliver, Failure, Job, Ledger, Outcome, Pool, Watch, World, conservative, htm, sequential,
+    share_everything, time_warp,
+};
+use crate::model::{Fault, Key, LpId, Model, Rules, Time};
+use crate::rtm::Rtm;
+use crate::simulation::population::{Population, out_of_memory, queue_bytes, sends_on_any_engine};
+use crate::simulation::{Config, Engine, Error, Report, Simulation};
+
+/// An engine that runs on the caller's thread.
+pub(in crate::simulation) type Serial<'a, M> =
+    &'a dyn Fn(&Job<'_, '_, M>, &mut World<M>, Watch<'_>) -> Outcome;
+
+/// Where the legs run.
+pub(in crate::simulation) enum Venue<'a, M: Model> {
+    /// In this process, on the configured engine.
+    Local,
+    /// On this stand-in for `sequential`.
+    Serial(Serial<'a, M>),
+    /// On `conservative` or `time-warp`, across ranks.
+    #[cfg_attr(not(feature = "mpi"), expect(dead_code))]
+    Cluster(&'a dyn Ranks, &'a dyn Network<M::Event>),
+}
+
+/// A [`Job`] but for what depends on the model, with the engine that is to do it.
+pub(super) struct Order<'a> {
+    pub(super) engine: Engine,
+    pub(super) rules: Rules,
+    pub(super) limit: Key,
+    pub(super) ceiling: usize,
+    pub(super) threads: usize,
+    pub(super) pin: bool,
+    pub(super) hardware: Option<Rtm>,
+    pub(super) config: &'a Config,
+}
+
+/// The world, the ledger and the engines of some model.
+pub(super) trait Subject {
+    fn pending(&self) -> usize;
+    /// The key of one pending event in `stride`.
+    fn sample(&self, stride: usize) -> Vec<Key>;
+    /// The least pending key, and whether any pending event will really run.
+    fn outlook(&mut self) -> (Key, bool);
+    fn frontier(&mut self) -> &mut Key;
+
+    fn queue_bytes(&self, engine: Engine, pending: usize) -> usize;
+    fn out_of_memory(&self, needed: usize, spare: usize) -> Error;
+    fn check(&mut self, population: &mut Population, engine: Engine) -> Result<(), Error>;
+
+    fn deliver_first_outputs(&mut self);
+    fn take_halts(&self) -> (Key, Option<Fault>);
+    /// Delivers the outputs from before `bound`, and returns the least delay so far.
+    fn release(&self, bound: Key) -> Time;
+    fn lost_delays(&self) -> u64;
+
+    fn run(&mut self, order: &Order<'_>, watch: Watch<'_>) -> Result<Outcome, Failure>;
+}
+
+struct Typed<'a, 'v, 'd, M: Model> {
+    model: &'a M,
+    world: &'a mut World<M>,
+    first_outputs: &'a mut Vec<(LpId, M::Output)>,
+    pool: &'a Pool,
+    placement: &'a mut Placement,
+    ledger: Ledger<'d, M::Output>,
+    venue: Venue<'v, M>,
+}
+
+pub(in crate::simulation) fn run<M: Model>(
+    sim: &mut Simulation<M>,
+    config: &Config,
+    deliver: Option<Deliver<'_, M::Output>>,
+    venue: Venue<'_, M>,
+) -> Result<Report, Error> {
+    sim.prepare()?;
+    let place = match venue {
+        Venue::Local => Place::Local,
+        Venue::Serial(_) => Place::Serial,
+        Venue::Cluster(ranks, _) => Place::Cluster(ranks),
+    };
+    let (backlog, mut next) = (sim.lasting.take_backlog(), None);
+    let books = Books {
+        keep_output: deliver.is_some(),
+        most_sends: sends_on_any_engine::<M>(sim.rules.max_sends),
+        default_max_pending: sim.default_max_pending,
+        interrupt: &sim.interrupt,
+        rules: &mut sim.rules,
+        committed: &mut sim.committed,
+        least_delay: &mut sim.least_delay,
+        purge_above: &mut sim.purge_above,
+        drain: &mut sim.drain,
+        pilot: &mut sim.lasting.pilot,
+        fault: &mut sim.lasting.fault,
+        failure: &mut sim.failure,
+        next: &mut next,
+    };
+    let mut subject = Typed {
+        model: &sim.model,
+        world: &mut sim.world,
+        first_outputs: &mut sim.first_outputs,
+        pool: &sim.lasting.pool,
+        placement: &mut sim.lasting.placement,
+        ledger: Ledger::new(deliver, *books.least_delay).with(backlog),
+        venue,
+    };
+    let result = super::drive(&mut subject, books, place, config);
+    sim.lasting.backlog = subject.ledger.take_backlog().into();
+    if let Some(next) = next {
+        let reason = result.as_ref().ok().map(|report| report.stop_reason);
+        sim.note_ending(reason, config.until, next);
+    }
+    result
+}
+
+impl<M: Model> Subject for Typed<'_, '_, '_, M> {
+    fn pending(&self) -> usize {
+        self.world.pending.len()
+    }
+
+    fn sample(&self, stride: usize) -> Vec<Key> {
+        let (mut events, mut keys) = (self.world.pending.iter(), Vec::new());
+        while let Some(event) = events.nth(stride - 1) {
+            keys.push(event.key);
+        }
+        keys
+    }
+
+    fn outlook(&mut self) -> (Key, bool) {
+        (self.world.skip_cancelled(), self.world.has_live_events())
+    }
+
+    fn frontier(&mut self) -> &mut Key {
+        &mut self.world.frontier
+    }
+
+    fn queue_bytes(&self, engine: Engine, pending: usize) -> usize {
+        queue_bytes::<M>(engine, pending)
+    }
+
+    fn out_of_memory(&self, needed: usize, spare: usize) -> Error {
+        out_of_memory(self.world, needed, spare)
+    }
+
+    fn check(&mut self, population: &mut Population, engine: Engine) -> Result<(), Error> {
+        population.check(self.world, engine)
+    }
+
+    fn deliver_first_outputs(&mut self) {
+        self.ledger
+            .deliver_first(std::mem::take(self.first_outputs));
+    }
+
+    fn take_halts(&self) -> (Key, Option<Fault>) {
+        self.ledger.take_halts()
+    }
+
+    fn release(&self, bound: Key) -> Time {
+        self.ledger.release(bound);
+        self.ledger.least_delay()
+    }
+
+    fn lost_delays(&self) -> u64 {
+        self.ledger.lost_delays()
+    }
+
+    fn run(&mut self, order: &Order<'_>, watch: Watch<'_>) -> Result<Outcome, Failure> {
+        let job = Job {
+            model: self.model,
+            rules: order.rules,
+            limit: order.limit,
+            ceiling: order.ceiling,
+            threads: order.threads,
+            pool: self.pool,
+            pin: order.pin,
+            jitter: order.config.jitter,
+            ledger: &self.ledger,
+        };
+        let world = &mut *self.world;
+        match (order.engine, &self.venue, order.hardware) {
+            (_, Venue::Serial(run), _) => Ok(run(&job, world, watch)),
+            (Engine::Sequential, ..) => Ok(sequential::run(&job, world, watch)),
+            (Engine::Conservative | Engine::TimeWarp, venue, _) => {
+                let leg = Leg {
+                    world,
+                    placement: self.placement,
+                    watch,
+                    network: match venue {
+                        Venue::Cluster(_, network) => Some(*network),
+                        _ => None,
+                    },
+                };
+                match order.engine {
+                    Engine::Conservative => conservative::run(&job, leg),
+                    _ => time_warp::run(&job, leg),
+                }
+            }
+            (Engine::ShareEverything, ..) => share_everything::run(&job, world, watch),
+            (Engine::Undo, ..) => htm::run_undo(&job, world, watch),
+            (Engine::Htm, _, Some(hardware)) => {
+                htm::run_htm(&job, world, watch, hardware, order.config.throttle)
+            }
+            (Engine::Htm | Engine::Auto, ..) => unreachable!("another engine has been chosen"),
+        }
+    }
+}
