@@ -77,6 +77,11 @@ impl Cancelled {
         Self(Box::into_raw(Box::new(blocks)))
     }
 
+    #[inline(never)]
+    fn copy_of(blocks: &Blocks) -> Self {
+        Self::boxed(blocks.clone())
+    }
+
     #[inline(always)]
     fn inline(&self) -> Option<Block> {
         (self.0.addr() & 1 == 1).then(|| Block(self.0.addr() as u64))
@@ -186,8 +191,7 @@ fn find(blocks: &Blocks, wanted: Block) -> Result<usize, usize> {
 impl Clone for Cancelled {
     #[inline]
     fn clone(&self) -> Self {
-        self.heap()
-            .map_or_else(|| Self(self.0), |blocks| Self::boxed(blocks.clone()))
+        self.heap().map_or_else(|| Self(self.0), Self::copy_of)
     }
 
     #[inline(always)]

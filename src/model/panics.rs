@@ -24,6 +24,13 @@ thread_local! {
 ///
 /// The caller must treat whatever a panicking `work` was changing as spoilt.
 pub(crate) fn contain<R>(work: impl FnOnce() -> R) -> Result<R, String> {
+    let (mut work, mut result) = (Some(work), None);
+    contain_once(&mut || result = work.take().map(|work| work()))?;
+    Ok(result.expect("the work has been done"))
+}
+
+/// The part of [`contain`] that is compiled only once.
+fn contain_once(work: &mut dyn FnMut()) -> Result<(), String> {
     static HOOK: Once = Once::new();
     // Where a panic ends the process, its message is all that the user gets.
     if cfg!(panic = "unwind") && !std::thread::panicking() {

@@ -16,6 +16,8 @@ mod transactional;
 mod undo;
 mod worker;
 
+use std::sync::{Mutex, PoisonError};
+
 use self::board::Board;
 use self::notice::Notice;
 use self::throttle::Throttle;
@@ -25,8 +27,8 @@ use self::worker::{Speculation, Worker};
 use super::runtime::threads::Crew;
 use super::runtime::waiting::Alarm;
 use super::runtime::world::SharedLps;
-use super::{Failure, HtmStats, Job, Outcome, Pending, Watch, World};
-use crate::model::Model;
+use super::{Failure, HtmStats, Job, Outcome, Pending, Watch, WorkerStats, World};
+use crate::model::{Key, Model};
 use crate::queue::SpinLock;
 use crate::rtm::Rtm;
 
@@ -83,12 +85,41 @@ fn run<M: Model, S: Speculation<M> + Send>(
     notice: fn() -> Notice,
     speculation: impl Fn() -> S + Sync,
 ) -> Result<(Outcome, Vec<S>, f64), Failure> {
+    let speculations = Mutex::new(Vec::new());
+    let work = |worker: Worker<'_, '_, '_, M>| {
+        let mut speculation = speculation();
+        let result = worker.run(&mut speculation);
+        let all = speculations.lock();
+        all.unwrap_or_else(PoisonError::into_inner)
+            .push(speculation);
+        result
+    };
+    let (outcome, alpha) = run_workers(job, world, watch, throttle, (notice, S::EXCLUSIVE), &work)?;
+    let speculations = speculations
+        .into_inner()
+        .unwrap_or_else(PoisonError::into_inner);
+    Ok((outcome, speculations, alpha))
+}
+
+/// What a worker does, which gives its counts and its greatest committed key.
+type Work<'w, M> = &'w (dyn Fn(Worker<'_, '_, '_, M>) -> (WorkerStats, Key) + Sync);
+
+/// The part of [`run`] that is compiled once for both engines.
+#[inline(never)]
+fn run_workers<M: Model>(
+    job: &Job<'_, '_, M>,
+    world: &mut World<M>,
+    watch: Watch<'_>,
+    throttle: Option<Throttle>,
+    (notice, exclusive): (fn() -> Notice, bool),
+    work: Work<'_, M>,
+) -> Result<(Outcome, f64), Failure> {
     let notices: Vec<_> = (0..job.threads).map(|_| notice()).collect();
     let terms = board::Terms {
         limit: job.limit,
         ceiling: job.ceiling,
         lookahead: job.rules.lookahead,
-        exclusive: S::EXCLUSIVE,
+        exclusive,
     };
     let board = SpinLock::new(Board::new(
         world.pending.take_queue(),
@@ -104,9 +135,7 @@ fn run<M: Model, S: Speculation<M> + Send>(
         closing_time: Alarm::default(),
     };
     let results = shop.crew.run(job, watch, 0..job.threads, |me| {
-        let mut speculation = speculation();
-        let (stats, frontier) = Worker::new(job, &shop, me).run(&mut speculation);
-        (stats, frontier, speculation)
+        work(Worker::new(job, &shop, me))
     })?;
 
     let mut outcome = Outcome {
@@ -116,11 +145,9 @@ fn run<M: Model, S: Speculation<M> + Send>(
     let board = shop.board.into_inner();
     let alpha = board.alpha();
     world.pending = Pending::Queued(board.into_queue());
-    let mut speculations = Vec::new();
-    for (stats, frontier, speculation) in results {
+    for (stats, frontier) in results {
         outcome.workers.push(stats);
         world.frontier = world.frontier.max(frontier);
-        speculations.push(speculation);
     }
-    Ok((outcome, speculations, alpha))
+    Ok((outcome, alpha))
 }

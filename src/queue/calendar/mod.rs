@@ -76,6 +76,7 @@ fn items_per_day(len: usize) -> usize {
 
 impl<T: Timed> CalendarQueue<T> {
     /// An empty queue.
+    #[inline(never)]
     pub fn new() -> Self {
         Self {
             today: Vec::new(),
