@@ -61,6 +61,18 @@ pub(crate) struct Pulse {
     pub(crate) rolled_back: u64,
     pub(crate) crossed: u64,
     pub(crate) waiting: Duration,
+    /// That of the worker that has waited least.
+    pub(crate) least_waiting: Duration,
+}
+
+impl Pulse {
+    /// The share of their time that `workers` have lost to waiting and to executions that were undone.
+    pub(crate) fn lost_share(&self, workers: usize) -> f64 {
+        let all = self.busy.as_secs_f64() * workers as f64;
+        let waiting = (self.waiting.as_secs_f64() / all).min(1.0);
+        let undone = self.rolled_back as f64 / (self.events + self.rolled_back + 1) as f64;
+        waiting + undone * (1.0 - waiting)
+    }
 }
 
 /// Called on the caller's thread while an engine runs. It answers with the time until it next wants

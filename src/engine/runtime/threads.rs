@@ -108,6 +108,7 @@ impl Crew {
             rolled_back: sum(|gauge| &gauge.rolled_back),
             crossed: sum(|gauge| &gauge.crossed),
             waiting: Duration::from_nanos(sum(|gauge| &gauge.waiting)),
+            least_waiting: Duration::from_nanos(values(|gauge| &gauge.waiting).min().unwrap_or(0)),
         }
     }
 

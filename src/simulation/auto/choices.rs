@@ -13,7 +13,7 @@ const WORTH_SHARING: f64 = 1e-6;
 /// The seconds that a change costs: to wake the workers, for each pending event that changes
 /// queues, and for each LP and event that `share-everything` takes over.
 const WAKING: f64 = 0.15e-3;
-const REQUEUING: f64 = 30e-9;
+const REQUEUING: f64 = 40e-9;
 const LISTING: f64 = 300e-9;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +30,12 @@ impl Choice {
 
     pub(in crate::simulation) fn owns_lps(self) -> bool {
         matches!(self.engine, Engine::Conservative | Engine::TimeWarp)
+    }
+
+    /// Whether it does more for each event than `other`, if that owns its LPs, and so can win only by
+    /// keeping its workers busier.
+    pub(super) fn costs_more_than(self, other: Self) -> bool {
+        other.owns_lps() && ![other.engine, Engine::Conservative].contains(&self.engine)
     }
 
     /// The seconds that it takes to change to `other`.

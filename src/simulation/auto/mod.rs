@@ -35,6 +35,8 @@ const MOST_PATIENCE: f64 = 300.0;
 const PATIENCE_WITH_WINNER: f64 = 4.0;
 /// Each thread adds at most this share of the rate of `sequential`, as far as trials are concerned.
 const BEST_EFFICIENCY: f64 = 0.85;
+/// An engine that costs more for each event is tried only if the workers lose more of their time.
+const IDLE: f64 = 0.25;
 /// No trial begins in the first seconds of a leg. Shorter legs do not pay for waking the workers.
 const SHORTEST_LEG: f64 = 0.5e-3;
 
@@ -273,9 +275,11 @@ impl Pilot {
     /// The time from which the next trial is in order, and its subject.
     fn next_trial(&self) -> Option<(f64, usize)> {
         let (rate, event) = (self.stint.rate()?, self.event_seconds());
+        let is_idle = self.last.lost_share(self.choice().threads) > IDLE;
         let could_win = |&index: &usize| {
             let choice = self.records[index].choice;
-            let has_room = BEST_EFFICIENCY * choice.threads as f64 / event > rate;
+            let has_room = BEST_EFFICIENCY * choice.threads as f64 / event > rate
+                && (is_idle || !choice.costs_more_than(self.choice()));
             index != self.current
                 && (index == 0 || (has_room && self.terms.suits(choice, self.density, event)))
         };

@@ -15,19 +15,21 @@ use std::time::{Duration, Instant};
 
 use self::sampler::{SPACING, Sampler};
 use super::owners::Owners;
-use crate::engine::{Outcome, Pulse, Watch, WorkerStats};
+use crate::engine::{Outcome, Pulse, Watch};
 use crate::model::Time;
 
 /// The seconds that an event costs more when it crosses between workers, measured on PHOLD.
 const MAIL: f64 = 25e-9;
 /// The seconds that a move costs for each pending event, as all queues are built anew.
-const MOVE: f64 = 30e-9;
+const MOVE: f64 = 60e-9;
 /// The seconds that a plan costs for each worker, until one has been timed.
 const FIRST_PRICE: f64 = 1e-3;
 /// With fewer samples for each worker, chance hides an imbalance of a fifth.
 const LEAST_SAMPLES: f64 = 1024.0;
 /// Where nothing can be gained, planning settles at this fraction of what is lost anyway.
-const MOST_PATIENCE: f64 = 64.0;
+const MOST_PATIENCE: f64 = 128.0;
+/// Uneven waiting counts this many times more, as it is what a plan is likeliest to cure.
+const UNEVEN: f64 = 3.0;
 /// The shortest time between two looks at the losses.
 const SOONEST_LOOK: Duration = Duration::from_millis(1);
 
@@ -60,6 +62,8 @@ struct Account {
     events: u64,
     time: f64,
     lost: f64,
+    /// The part of that by which some workers have waited more than others.
+    uneven: f64,
     /// What a plan costs, and how many times that must be lost before the next.
     price: f64,
     patience: f64,
@@ -68,20 +72,21 @@ struct Account {
 impl Account {
     fn after(self, pulse: Pulse) -> Self {
         let (workers, busy) = (self.workers.max(1) as f64, pulse.busy.as_secs_f64());
-        let waiting = pulse.waiting.as_secs_f64() / workers;
-        let undone = pulse.rolled_back as f64 / (pulse.events + pulse.rolled_back + 1) as f64;
+        let uneven = pulse.waiting.as_secs_f64() / workers - pulse.least_waiting.as_secs_f64();
         let mail = pulse.crossed as f64 * MAIL / workers;
         Self {
             events: self.events + pulse.events,
             time: self.time + busy,
-            lost: self.lost + waiting + undone * (busy - waiting) + mail,
+            lost: self.lost + busy * pulse.lost_share(self.workers.max(1)) + mail,
+            uneven: self.uneven + uneven,
             ..self
         }
     }
 
     /// The time that has yet to be lost before a plan is due.
     fn credit(&self, pending: usize, restless: bool) -> f64 {
-        let credit = self.patience * self.price + pending as f64 * MOVE - self.lost;
+        let owed = self.lost + UNEVEN * self.uneven;
+        let credit = self.patience * self.price + pending as f64 * MOVE - owed;
         let events = self.events as f64 / self.workers as f64;
         if self.workers < 2 {
             f64::INFINITY
@@ -130,21 +135,22 @@ impl Placement {
                 watch(pulse)?,
                 account.after(pulse).credit(pending, restless),
             );
-            // Half of the time is the most that two workers can lose to an imbalance.
-            let look = Duration::try_from_secs_f64(2.0 * credit).unwrap_or(wait);
+            let look = Duration::try_from_secs_f64(credit).unwrap_or(wait);
             (credit > 0.0).then(|| wait.min(look.max(SOONEST_LOOK)))
         };
         (&mut self.habits, watch)
     }
 
     pub(super) fn account(&mut self, outcome: &Outcome) {
-        let total: WorkerStats = outcome.total();
+        let total = outcome.total();
+        let waits = outcome.workers.iter().map(|worker| worker.waiting);
         self.account = self.account.after(Pulse {
             events: total.net(),
             busy: outcome.busy,
             rolled_back: total.rolled_back,
             crossed: total.crossed,
             waiting: total.waiting,
+            least_waiting: waits.min().unwrap_or_default(),
             ..Pulse::default()
         });
     }

@@ -4,6 +4,7 @@ use rand::{Rng, SeedableRng};
 use super::sampler::Sample;
 use super::*;
 use crate::LpRng;
+use crate::engine::WorkerStats;
 
 const SAMPLES: usize = 30_000;
 
