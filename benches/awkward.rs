@@ -89,7 +89,11 @@ impl Case {
         let done = AtomicBool::new(false);
         thread::scope(|scope| {
             for _ in 0..self.spinners {
-                scope.spawn(|| while !done.load(Relaxed) {});
+                scope.spawn(|| {
+                    while !done.load(Relaxed) {
+                        std::hint::spin_loop()
+                    }
+                });
             }
             let copies: Vec<_> = (0..self.copies).map(|_| scope.spawn(run)).collect();
             let (seconds, hops): (Vec<_>, _) =

@@ -137,3 +137,27 @@ fn a_window_takes_logarithmic_time_and_a_bounded_number_of_batches() {
         assert!((2.0..=50.0).contains(&batches));
     }
 }
+
+/// The worker with the least event has yet to take a turn when another's agenda overflows.
+#[test]
+fn a_crowded_worker_does_not_end_a_leg_that_has_committed_nothing() {
+    with_shares(&Ring(2), (2, Key::MAX), |job, mut shares| {
+        let (crew, mut protocol) = (Crew::new(2), Conservative);
+        let mut share = shares.pop().unwrap();
+        share.post.send(
+            1,
+            crate::model::Event {
+                key: Key::new(9.0, 0, 0, 1, 9),
+                to: 1,
+                payload: (),
+            },
+        );
+        let mut crowded = Worker::new(job, &crew, share, &mut protocol, 0);
+        let mut protocol = Conservative;
+        let mut other = Worker::new(job, &crew, shares.pop().unwrap(), &mut protocol, usize::MAX);
+        (0..5).for_each(|_| _ = crowded.take_turn());
+        assert!(!crew.halting());
+        (0..20).for_each(|_| _ = (other.take_turn(), crowded.take_turn()));
+        assert!(crew.halting());
+    });
+}

@@ -50,6 +50,8 @@ pub(super) struct Worker<'a, 'd, 'p, M: Model> {
     waiter: Waiter,
     limit: Key,
     ceiling: usize,
+    /// The first estimate of this leg, or `Key::MAX` before it.
+    first_gvt: Key,
     /// The events run in the open bulk.
     in_bulk: u32,
     /// The last round whose result has been acted on.
@@ -76,6 +78,7 @@ impl<'a, 'd, 'p, M: Model> Worker<'a, 'd, 'p, M> {
             waiter: Waiter::default(),
             limit: job.limit,
             ceiling: share.agenda.len().saturating_add(headroom),
+            first_gvt: Key::MAX,
             in_bulk: 0,
             round: 0,
             started: Instant::now(),
@@ -105,12 +108,17 @@ impl<'a, 'd, 'p, M: Model> Worker<'a, 'd, 'p, M> {
         self.gvt.estimate().last
     }
 
+    fn is_crowded(&self) -> bool {
+        self.share.agenda.len() > self.ceiling
+    }
+
     /// Returns whether anything has moved.
     #[inline]
     pub(super) fn take_turn(&mut self) -> bool {
         let busy = self.run_burst();
         self.read_mail();
-        if self.share.agenda.len() > self.ceiling {
+        // Speculation alone can fill the agenda. The next leg must not start where this one did.
+        if self.is_crowded() && self.first_gvt < self.gvt.estimate().gvt {
             self.crew.halt();
         }
         self.take_part_in_gvt(busy);
@@ -143,6 +151,7 @@ impl<'a, 'd, 'p, M: Model> Worker<'a, 'd, 'p, M> {
             horizon
         };
         let gate = self.window.fence().max(free).min(self.reach.bound(gvt));
+        let gate = if self.is_crowded() { Key::MIN } else { gate };
         let gate = gate.max(gvt.next()).min(self.limit);
         let next = self.share.least_unprocessed();
         if self.crew.halting() || next >= gate || !self.protocol.may_run(next, horizon) {
@@ -215,6 +224,7 @@ impl<'a, 'd, 'p, M: Model> Worker<'a, 'd, 'p, M> {
     fn advance(&mut self) {
         let estimate = *self.gvt.estimate();
         self.round = estimate.round;
+        self.first_gvt = self.first_gvt.min(estimate.gvt);
         self.window.advance(estimate.gvt);
         self.reach.observe(estimate.gvt);
         // The limit may be the key of a fault. That event has left the queues, so GVT can pass it,

@@ -13,6 +13,8 @@ pub(crate) type Deliver<'d, O> = &'d mut (dyn FnMut(Key, LpId, O) + Send);
 
 /// With this many outputs held, engines that have no other bound run only the earliest event.
 const FULL: usize = 1 << 14;
+/// More outputs than nearly any event has.
+const USUAL_OUTPUTS: usize = 16;
 
 /// The callback runs under the ledger's lock. A slow one therefore holds up the workers, and
 /// outputs do not pile up.
@@ -194,7 +196,7 @@ impl<'d, O> Ledger<'d, O> {
     pub(in crate::engine) fn withdraw(&self, key: Key, lp: u32) {
         let mut book = self.open();
         let entry = book.backlog.held.remove(key, lp);
-        entry.inspect(|entry| book.backlog.shelves[entry.shelf].clear());
+        entry.inspect(|entry| book.backlog.shelves[entry.shelf] = Vec::new());
         let lost = entry.map_or(1, |entry| entry.lost_delays);
         self.lost_delays.fetch_sub(lost, Relaxed);
         self.close(book);
@@ -250,6 +252,8 @@ impl<O> Book<'_, O> {
         while let Some((key, lp, entry)) = self.backlog.held.pop_before(gvt) {
             let mut outputs = std::mem::take(&mut self.backlog.shelves[entry.shelf]);
             self.publish(key, lp, &mut outputs, entry.least_delay);
+            // Or each shelf would come to keep room for the largest burst.
+            outputs.shrink_to(USUAL_OUTPUTS);
             self.backlog.shelves[entry.shelf] = outputs;
         }
     }

@@ -207,7 +207,9 @@ impl Pilot {
         let (stint, rival) = (std::mem::take(&mut self.stint), self.records[next].rate);
         let handover = self.handover(next);
         let record = &mut self.records[self.current];
-        let rate = stint.rate().or(record.rate).unwrap_or(0.0);
+        // However few events it took to lose, they say more than the rate of another time.
+        let few = Some(stint.mean_rate()).filter(|&rate| lost && rate > 0.0);
+        let rate = stint.rate().or(few).or(record.rate).unwrap_or(0.0);
         (record.left_at, record.lost) = (self.elapsed, (-stint.gain).max(0.0));
         (record.rate, record.patience) = match rival.filter(|_| lost) {
             Some(rival) if stint.gain > handover => (Some(rate.min(rival)), PATIENCE_WITH_WINNER),

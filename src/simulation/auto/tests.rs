@@ -186,3 +186,31 @@ fn without_speculation_it_keeps_to_two_engines() {
     };
     assert!(used(Conservative) > 0 && used(Conservative) + used(Sequential) == flight.tried.len());
 }
+
+#[test]
+fn a_choice_that_loses_within_one_event_is_not_credited_with_its_old_rate() {
+    let mut flight = Flight::new(terms(2), 5000);
+    flight.run(1e7, only(Conservative, 1.8));
+    let (pilot, busy) = (&mut flight.pilot, Duration::from_millis(50));
+    let mut changes = 0;
+    for _ in 0..20 {
+        let (choice, workers) = (
+            pilot.choice(),
+            vec![WorkerStats {
+                executed: 1,
+                ..WorkerStats::default()
+            }],
+        );
+        pilot.begin(5000, Time::INFINITY);
+        pilot.end(
+            &Outcome {
+                workers,
+                busy,
+                ..Outcome::default()
+            },
+            busy,
+        );
+        changes += usize::from(pilot.choice() != choice);
+    }
+    assert!((1..5).contains(&changes), "{changes}");
+}
