@@ -92,8 +92,9 @@ fn stretch<M: Model>(
         if let Some(soon) = soon {
             Lp::prefetch(lps.as_ptr().wrapping_add(soon.to as usize));
         }
-        let (key, me) = (event.key.reread(), event.to);
-        if execute(executor, &mut lps[me as usize], event) {
+        let counted = execute(executor, &mut lps[event.to as usize], event);
+        let (key, me) = (event.key, event.to);
+        if counted {
             (last, executed) = (key, executed + 1);
         }
         queue.drop_least();

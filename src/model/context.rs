@@ -136,17 +136,15 @@ impl<M: Model> Context<'_, M> {
         // As unsigned numbers, the bits of negative, infinite and NaN times are all too high.
         let later = time.to_bits().wrapping_sub(self.now().to_bits() + 1)
             < Time::INFINITY.to_bits() - (self.now().to_bits() + 1);
-        let ordinary_step = if later {
-            Some(0)
-        } else if delay == 0.0 {
-            self.key.step_at(time)
-        } else {
-            None
-        };
         let fits = to < self.rules.lp_count
             && count <= Key::MAX_COUNT
             && self.sends.len() < self.sends.capacity();
-        let step = if let (Some(step), true) = (ordinary_step, fits) {
+        let step = if later && fits {
+            0
+        } else if delay == 0.0
+            && fits
+            && let Some(step) = self.key.step_at(time)
+        {
             step
         } else {
             if delayed && time == self.now() {

@@ -128,12 +128,18 @@ impl<T: Timed> CalendarQueue<T> {
     /// The least item. Finding it may turn the calendar's pages, hence `&mut self`.
     #[inline(always)]
     pub fn peek(&mut self) -> Option<&T> {
+        self.settle_front();
+        self.today.last()
+    }
+
+    /// Sees that `today` ends with the least item, if there is one.
+    #[inline(always)]
+    fn settle_front(&mut self) {
         match (self.today.last(), self.late.least()) {
             (Some(_), None) => {}
             (Some(today), Some(late)) if today <= late => {}
             _ => self.bring_least_to_front(),
         }
-        self.today.last()
     }
 
     /// Removes the least item.
@@ -176,8 +182,9 @@ impl<T: Timed> CalendarQueue<T> {
     /// pieces, and reading those stalls.
     #[inline(always)]
     pub(crate) fn peek_ahead(&mut self, skipped: usize) -> Option<(&T, Option<&T>)> {
-        self.peek()?;
-        Some((self.today.last()?, self.upcoming(skipped + 1)))
+        self.settle_front();
+        let (least, rest) = self.today.split_last()?;
+        Some((least, rest.get(rest.len().wrapping_sub(skipped + 1))))
     }
 
     /// Drops the item that has just been peeked at.
