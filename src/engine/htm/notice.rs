@@ -55,6 +55,13 @@ pub(super) struct Ticket {
     since: u64,
 }
 
+impl Ticket {
+    #[inline(always)]
+    fn matches(self, message: u64) -> bool {
+        message / 2 == self.number
+    }
+}
+
 impl Notice {
     /// A notice that transactions can wait on.
     pub(super) fn with_ring() -> Self {
@@ -94,11 +101,12 @@ impl Notice {
                 ahead + 3
             }
         };
-        verdict.store(word, Ordering::Release);
+        // The ring comes first, as it is the write that must not be late.
         if let (Some(ring), Verdict::Speculate(_)) = (&self.ring, old) {
             let message = 2 * ticket.load(Ordering::Relaxed) + u64::from(new == Verdict::Safe);
             ring.write(clock::ticks(), message);
         }
+        verdict.store(word, Ordering::Release);
         if asleep.load(Ordering::Relaxed)
             && let Some(worker) = worker.get()
         {
@@ -129,16 +137,19 @@ impl Notice {
         })
     }
 
-    /// Whether the verdict is `Safe`, or becomes so within `patience` ticks of the clock. This is
-    /// for a transaction: it reads the verdict's own word last, if at all, and once.
+    /// Whether the verdict is `Safe`, or becomes so within `patience` times as long as the handler
+    /// and a handover take. This is for a transaction: it reads the verdict's own word last, if at
+    /// all, and once.
     #[inline(always)]
-    pub(super) fn turns_safe(&self, ticket: Ticket, patience: u64) -> bool {
-        let ours = |message| message / 2 == ticket.number;
-        let ring = self.ring.as_ref();
-        match ring.and_then(|ring| ring.poll(ticket.since, patience, clock::ticks, ours)) {
+    pub(super) fn turns_safe(&self, ticket: Ticket, patience: f64) -> bool {
+        let Some(ring) = &self.ring else {
+            return self.read() == Verdict::Safe;
+        };
+        let patience = |handler| (patience * (handler + ring.handover()) as f64) as u64;
+        match ring.poll(ticket.since, patience, clock::ticks, |it| {
+            ticket.matches(it)
+        }) {
             Some(message) => message % 2 == 1,
-            #[cfg(xwarp_stand_in)]
-            None if ring.is_some_and(|ring| ring.was_late(ticket.since, ours)) => false,
             None => self.read() == Verdict::Safe,
         }
     }

@@ -34,6 +34,12 @@ impl Ring {
         }
     }
 
+    /// About what it takes, on the clock, to get through the board and pass a verdict on.
+    #[inline(always)]
+    pub(super) fn handover(&self) -> u64 {
+        self.lead + 2 * self.line_time
+    }
+
     #[inline(always)]
     fn line(&self, turn: u64) -> &AtomicU64 {
         &self.lines[(turn % LINES) as usize]
@@ -48,23 +54,25 @@ impl Ring {
     }
 
     /// Returns the first message that is `wanted`, of those written from the time `since` on. Gives
-    /// up when `patience` has passed on the `clock`, or before the ring comes round to a line that
-    /// it has read.
+    /// up when the `clock` has gone on by `patience` of the time that has passed already, or before
+    /// the ring comes round to a line that it has read.
     #[inline(always)]
     pub(super) fn poll(
         &self,
         since: u64,
-        patience: u64,
+        patience: impl FnOnce(u64) -> u64,
         mut clock: impl FnMut() -> u64,
         wanted: impl Fn(u64) -> bool,
     ) -> Option<u64> {
-        let (first, mut now) = (since / self.line_time, clock());
+        // A write may have been under way at `since`.
+        let (first, mut now) = ((since / self.line_time).saturating_sub(1), clock());
         let margin = self.lead / self.line_time + 2;
         let round = (first + LINES - margin) * self.line_time;
         if now >= round {
             return None;
         }
-        for turn in first..=(now + patience).min(round) / self.line_time {
+        for turn in first..=(now + patience(now.saturating_sub(since))).min(round) / self.line_time
+        {
             while now < turn * self.line_time {
                 now = clock();
                 // A thread that has moved to a core whose clock is behind must not wait for it.
@@ -76,17 +84,16 @@ impl Ring {
             if wanted(message) {
                 return Some(message);
             }
+            // On hardware, a write to a line that has been read aborts the transaction. An even
+            // message has the stand-in roll back.
+            #[cfg(xwarp_stand_in)]
+            if (turn.saturating_sub(4).max(first)..turn)
+                .any(|turn| wanted(self.line(turn).load(Ordering::Relaxed)))
+            {
+                return Some(0);
+            }
         }
         None
-    }
-
-    /// Whether a line whose time has come holds a `wanted` message. If `poll` has just missed it,
-    /// it was late, and would have aborted a transaction.
-    #[cfg(xwarp_stand_in)]
-    pub(super) fn was_late(&self, since: u64, wanted: impl Fn(u64) -> bool) -> bool {
-        let turns = since / self.line_time..crate::rtm::clock::ticks() / self.line_time;
-        let mut lines = turns.take(LINES as usize).map(|turn| self.line(turn));
-        lines.any(|line| wanted(line.load(Ordering::Relaxed)))
     }
 }
 

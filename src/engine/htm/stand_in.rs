@@ -2,7 +2,8 @@
 //! learns its verdict only as a transaction can, and rolls back unless that is `Safe` in time.
 //!
 //! So it has the protocol's timing on real cores, which is what the ring and the throttle are tuned
-//! on. It has none of the hardware's conflicts, capacity or interrupts.
+//! on. It has none of the hardware's conflicts, capacity or interrupts, and counts a late write to
+//! the ring as an early abort.
 
 use super::notice::Ticket;
 use super::transactional::Transactions;
@@ -20,7 +21,7 @@ impl<M: Model> Transactions<M> for Undo<M::State> {
         worker: &mut Worker<'_, '_, '_, M>,
         event: &Event<M::Event>,
         ticket: Ticket,
-        patience: u64,
+        patience: f64,
     ) -> Result<bool, Abort> {
         self.run_on_trial(worker, event, |worker| {
             worker.notice.turns_safe(ticket, patience)

@@ -8,7 +8,7 @@ use super::notice::Ticket;
 use super::worker::{Speculation, Worker};
 use crate::engine::HtmStats;
 use crate::model::{Event, Model};
-use crate::rtm::{Abort, Rtm, clock};
+use crate::rtm::{Abort, Rtm};
 
 /// The transactions that one event gets. After that it waits until it is safe and runs plainly, so
 /// an event that makes a system call, meets a page fault or writes too much still completes.
@@ -20,27 +20,24 @@ const EXCUSED_BY_ONE: i32 = 100;
 /// The most failures that can be excused in advance, by earlier successes or by the number of LPs:
 /// the first event of each may meet a page fault.
 const MOST_CREDIT: i32 = 4000;
-/// At an alpha of 1, a transaction waits this many times as long as the workers ahead of it should
-/// take. On the stand-in, early aborts become rare from about 1 on, which puts the throttle's start
+/// At an alpha of 1, a transaction waits this many times as long as its own handler took, for each
+/// worker that is ahead. Early aborts become rare from about 1 on, which puts the throttle's start
 /// and most of its range clear of them.
-const MOST_PATIENCE: f64 = 8.0;
-/// The seconds that a worker takes to pass the turn on, beyond its handler: about four transfers of
-/// a cache line.
-const HANDOVER: f64 = 0.5e-6;
+const MOST_PATIENCE: f64 = 16.0;
 
 /// What runs an event so that it takes effect either under the verdict `Safe` or not at all.
 pub(super) trait Transactions<M: Model> {
     /// As [`Speculation::EXCLUSIVE`].
     const EXCLUSIVE: bool;
 
-    /// Waits for the verdict for up to `patience` ticks after the handler. Returns what
-    /// [`Executor::execute`](crate::model::Executor::execute) did.
+    /// Waits for the verdict as [`Notice::turns_safe`](super::Notice::turns_safe) does. Returns
+    /// what [`Executor::execute`](crate::model::Executor::execute) did.
     fn run(
         &mut self,
         worker: &mut Worker<'_, '_, '_, M>,
         event: &Event<M::Event>,
         ticket: Ticket,
-        patience: u64,
+        patience: f64,
     ) -> Result<bool, Abort>;
 }
 
@@ -53,7 +50,7 @@ impl<M: Model> Transactions<M> for Rtm {
         worker: &mut Worker<'_, '_, '_, M>,
         event: &Event<M::Event>,
         ticket: Ticket,
-        patience: u64,
+        patience: f64,
     ) -> Result<bool, Abort> {
         let (notice, lps, mut counted) = (worker.notice, &worker.shop.lps, false);
         self.transaction(|| {
@@ -78,7 +75,6 @@ impl<M: Model> Transactions<M> for Rtm {
 pub(super) struct Htm<T> {
     hardware: T,
     pub(super) stats: HtmStats,
-    ticks_per_second: f64,
     /// Events whose last transaction the hardware aborted, less those excused.
     failures: i32,
     warm: bool,
@@ -89,7 +85,6 @@ impl<T> Htm<T> {
         Self {
             hardware,
             stats: HtmStats::default(),
-            ticks_per_second: clock::ticks_per_second(),
             failures: -(lps_per_worker.min(MOST_CREDIT as usize) as i32),
             warm: false,
         }
@@ -130,8 +125,7 @@ impl<M: Model, T: Transactions<M>> Speculation<M> for Htm<T> {
         if !self.warm {
             self.warm_up(worker);
         }
-        let expected = (worker.grain + HANDOVER) * f64::from(ahead);
-        let patience = (worker.alpha * MOST_PATIENCE * expected * self.ticks_per_second) as u64;
+        let patience = worker.alpha * MOST_PATIENCE * f64::from(ahead);
         let mut failed = false;
         for _ in 0..TRIES {
             let Some(ticket) = worker.notice.ticket() else {

@@ -40,8 +40,8 @@ pub(super) struct Worker<'a, 's, 'd, M: Model> {
     pub(super) ledger: &'a Ledger<'d, M::Output>,
     pub(super) executor: Executor<'a, M>,
     pub(super) stats: WorkerStats,
-    /// The mean seconds that an event takes: the thesis's delta.
-    pub(super) grain: f64,
+    /// The mean seconds that a safe event takes.
+    grain: f64,
     /// The throttle's factor, as of the last fetch.
     pub(super) alpha: f64,
     /// Safe events that came with the one that is held. They are of different LPs, so any order will do.

@@ -16,7 +16,10 @@ fn wait(start: u64, patience: u64, written: u64, message: u64) -> (Option<u64>, 
         now.get()
     };
     while tick() < start {}
-    (ring.poll(SINCE, patience, tick, |it| it == 7), now.get())
+    (
+        ring.poll(SINCE, |_| patience, tick, |it| it == 7),
+        now.get(),
+    )
 }
 
 #[test]
@@ -39,13 +42,13 @@ fn patience_and_the_length_of_the_ring_bound_the_wait() {
     let (found, when) = wait(SINCE, 2000, SINCE + 500, 8);
     assert!(found.is_none() && (1750..=2002).contains(&(when - SINCE)));
     let (found, when) = wait(SINCE, 1 << 40, 0, 7);
-    assert!(found.is_none() && (31_000..31_600).contains(&(when - SINCE)));
+    assert!(found.is_none() && (30_750..31_350).contains(&(when - SINCE)));
     assert_eq!(wait(SINCE + 32_000, 2000, SINCE + 5, 7).0, None);
 }
 
 #[test]
 fn a_clock_that_falls_back_ends_the_wait() {
     let mut times = [SINCE, 5].into_iter();
-    let found = Ring::new(1e9).poll(SINCE, 2000, || times.next().unwrap(), |it| it == 7);
+    let found = Ring::new(1e9).poll(SINCE, |_| 2000, || times.next().unwrap(), |it| it == 7);
     assert_eq!(found, None);
 }
