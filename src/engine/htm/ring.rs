@@ -10,10 +10,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crossbeam_utils::CachePadded;
 
-/// The time of one line, in seconds. It and `LEAD` are about what a cache line takes to cross
-/// cores, with room to spare: on the stand-in, half of either brings late writes.
+/// The time of one line, in seconds: enough for a cache line to cross cores, which takes 140 ns on
+/// Skylake-SP. On the stand-in, 125 and 180 ns did no better beyond the noise.
 const LINE_TIME: f64 = 250e-9;
-/// How long before its line's time a write is made, at least, in seconds.
+/// How long before its line's time a write is made, at least, in seconds. On the stand-in, none
+/// at all made a third of the writes late, and twice as much cost speed on short events.
 const LEAD: f64 = 150e-9;
 /// They last 32 us. Longer transactions are too often hit by an interrupt.
 const LINES: u64 = 128;
