@@ -1,5 +1,6 @@
 //! Holds the emulator to what RTM does. From this crate's folder: `./run cargo test --release`.
 
+use std::alloc::{GlobalAlloc, Layout, System};
 use std::arch::asm;
 use std::hint::black_box;
 use std::os::unix::process::ExitStatusExt;
@@ -35,7 +36,27 @@ fn once(body: &mut dyn FnMut()) -> Result<(), u32> {
     Ok(())
 }
 
-/// Far more of the heap than has holes in it, so that its fresh end is touched too, and kept.
+/// `malloc` without `realloc`, which grows a block into the heap's untouched end while there is
+/// memory to reuse. That page fault would abort every try, as on hardware.
+struct Reusing;
+
+#[global_allocator]
+static ALLOCATOR: Reusing = Reusing;
+
+// SAFETY: both calls are passed on to the system's allocator as they are.
+unsafe impl GlobalAlloc for Reusing {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        // SAFETY: the caller's promises are those that `System` needs.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: `alloc` had the block from `System`.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
+
+/// Leaves the stack touched, and a touched megabyte of the heap to reuse.
 #[inline(never)]
 fn touch_stack_and_heap() {
     // SAFETY: it only tunes the allocator.
