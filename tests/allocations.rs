@@ -67,10 +67,12 @@ fn sequential_allocates_nothing_per_event() {
     let (mut sim, config) = (phold(2048, 0), Config::new().engine(Engine::Sequential));
     sim.run(&config.clone().until(100.0)).unwrap();
     let before = CALLS.load(Relaxed);
-    let events = sim.run(&config.until(600.0)).unwrap().committed;
-    let calls = CALLS.load(Relaxed) - before;
+    let report = sim.run(&config.until(600.0)).unwrap();
+    let (events, calls) = (report.committed, CALLS.load(Relaxed) - before);
+    // Reading the limits of memory does allocate, 25 times a second.
+    let looks = 1 + report.wall.as_millis() as usize / 40;
     println!("{calls} allocations for {events} events");
-    assert!(events > 1_000_000 && calls < 100);
+    assert!(events > 1_000_000 && calls < 100 * looks && calls < events as usize / 20);
 }
 
 /// It does allocate for each LP's history, and for each thousand or so events that it retires.
