@@ -36,6 +36,21 @@ impl<E> Batch<E> {
         keys.fold(Key::MAX, Key::min)
     }
 
+    /// Asks for the lines of the first `events` events all at once. They are in another core's
+    /// cache, and would otherwise cross one after the other.
+    pub(super) fn fetch(&self, events: usize, line: impl Fn(*const u8)) {
+        /// A usual batch is shorter, and the CPU follows a longer one by itself.
+        const MOST_BYTES: usize = 2048;
+        let start = self.events.as_ptr().cast::<u8>();
+        let bytes = MOST_BYTES.min(events.saturating_mul(size_of::<Event<E>>()));
+        (0..bytes)
+            .step_by(64)
+            .for_each(|offset| line(start.wrapping_add(offset)));
+        if self.signals.capacity() > 0 {
+            line(self.signals.as_ptr().cast());
+        }
+    }
+
     pub(super) fn clear(&mut self) {
         self.events.clear();
         self.revoked.clear();

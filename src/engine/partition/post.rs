@@ -8,6 +8,7 @@ use super::batch::{Address, Batch, Network};
 use super::gvt::{Gvt, Signal};
 use super::inbox::{Envelope, Inbox};
 use crate::engine::jitter;
+use crate::memory::{prefetch, prefetch_to_write};
 use crate::model::{Event, Key};
 
 /// Emptied envelopes that a worker keeps for its own use.
@@ -168,6 +169,9 @@ impl<'a, E> Post<'a, E> {
         debug_assert!(self.arrived.is_empty());
         jitter::pause();
         self.exchange.inboxes[self.me - self.exchange.here.start].take(&mut self.arrived);
+        for parcel in &self.arrived {
+            parcel.batch.fetch(parcel.batch.events.len(), prefetch);
+        }
         !self.arrived.is_empty()
     }
 
@@ -181,6 +185,8 @@ impl<'a, E> Post<'a, E> {
     pub(super) fn recycle(&mut self, mut parcel: Parcel<E>) {
         if self.spares.len() < SPARES {
             parcel.batch.clear();
+            // The sender still has a copy, and each store would wait until that is gone.
+            (parcel.batch).fetch(parcel.batch.events.capacity(), prefetch_to_write);
             self.spares.push(parcel);
         }
     }

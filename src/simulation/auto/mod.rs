@@ -25,6 +25,11 @@ const LPS_IN_CACHE: usize = 1 << 14;
 const MARGIN: f64 = 1.05;
 /// It may also lose the time of this many events for each thread, below which chance decides.
 const EVENTS_ALLOWED: f64 = 16.0;
+/// The likeliest engine may lose this share of a long run, up to so many seconds, if it is at least
+/// half as fast. Its first seconds, up to `WARM_UP`, go to page faults.
+const VENTURE: f64 = 0.015;
+const MOST_VENTURE: f64 = 20e-3;
+const WARM_UP: f64 = 60e-3;
 /// A trial waits for this many times its price: for the likeliest engine, for any other, for one
 /// that has been beaten, and at the most. No mistake thus costs a run more than a tenth.
 const FIRST_PATIENCE: f64 = 12.0;
@@ -83,12 +88,16 @@ impl Pilot {
     pub(super) const LARGE: usize = 100_000;
 
     pub(super) fn new(terms: Terms, prospect: Prospect) -> Self {
-        let record = |choice| Record {
+        let record = |choice: Choice| Record {
             choice,
             rate: None,
             left_at: 0.0,
             lost: 0.0,
-            patience: PATIENCE,
+            patience: if choice.owns_lps() {
+                PATIENCE
+            } else {
+                2.0 * PATIENCE
+            },
         };
         let mut pilot = Self {
             terms,
@@ -205,7 +214,7 @@ impl Pilot {
 
     fn change_to(&mut self, next: usize, lost: bool) {
         let (stint, rival) = (std::mem::take(&mut self.stint), self.records[next].rate);
-        let handover = self.handover(next);
+        let (handover, likeliest) = (self.handover(next), self.is_likeliest(self.current));
         let record = &mut self.records[self.current];
         // However few events it took to lose, they say more than the rate of another time.
         let few = Some(stint.mean_rate()).filter(|&rate| lost && rate > 0.0);
@@ -213,6 +222,10 @@ impl Pilot {
         (record.left_at, record.lost) = (self.elapsed, (-stint.gain).max(0.0));
         (record.rate, record.patience) = match rival.filter(|_| lost) {
             Some(rival) if stint.gain > handover => (Some(rate.min(rival)), PATIENCE_WITH_WINNER),
+            // The likeliest engine gets a second chance soon.
+            Some(rival) if record.rate.is_none() && likeliest => {
+                (Some(rate.min(rival)), FIRST_PATIENCE)
+            }
             Some(rival) => (
                 Some(rate.min(rival)),
                 MOST_PATIENCE.min(2.0 * record.patience),
@@ -238,7 +251,20 @@ impl Pilot {
 
     /// The seconds that the current choice may yet lose against `other`.
     fn credit(&self, other: usize) -> f64 {
-        self.allowance(other) + self.stint.lead
+        let whole = self.elapsed + self.time_to_come();
+        let venture = (VENTURE * whole).min(MOST_VENTURE);
+        let is_close = |rival: f64| self.stint.mean_rate() > rival / 2.0;
+        let is_worth_it = self.current != 0
+            && self.stint.seconds < WARM_UP
+            && self.is_likeliest(self.current)
+            && self.records[other].rate.is_some_and(is_close);
+        let allowance = self.allowance(other);
+        self.stint.lead
+            + if is_worth_it {
+                allowance.max(venture)
+            } else {
+                allowance
+            }
     }
 
     fn has_lost(&self) -> bool {
@@ -304,7 +330,9 @@ impl Pilot {
                     FIRST_PATIENCE * price
                 };
         }
-        let after_any_trial = changed_at + price * record.patience.min(PATIENCE);
+        let is_new = record.rate.is_none() && record.choice.owns_lps();
+        let pause = if is_new { FIRST_PATIENCE } else { PATIENCE };
+        let after_any_trial = changed_at + price * record.patience.min(pause);
         after_any_trial.max(record.left_at + price * record.patience)
     }
 
