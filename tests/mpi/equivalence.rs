@@ -87,7 +87,7 @@ impl<'c> Pair<'c> {
 }
 
 pub fn check(cluster: &Cluster, config: &Config, speculates: bool) {
-    shapes_of_model(cluster, config);
+    shapes_of_model(cluster, config, speculates);
     timers_and_irreversible_events(cluster, config);
     little_or_nothing_to_do(cluster, config);
     bulky_events_and_outputs(cluster, config);
@@ -97,10 +97,12 @@ pub fn check(cluster: &Cluster, config: &Config, speculates: bool) {
     phold(cluster, config, if speculates { 0.0 } else { 0.01 });
 }
 
-fn shapes_of_model(cluster: &Cluster, config: &Config) {
+fn shapes_of_model(cluster: &Cluster, config: &Config, speculates: bool) {
     let timings = [(0.0, false), (0.0, true), (0.25, false), (1.0, true)];
     for (seed, (lookahead, ties)) in (0..).zip(timings) {
-        for (lps, cargo) in [(1, 0), (3, 40), (50, 0)] {
+        // Without lookahead or speculation, each event takes a round of GVT.
+        let many = if speculates || lookahead > 0.0 { 50 } else { 8 };
+        for (lps, cargo) in [(1, 0), (3, 40), (many, 0)] {
             let model = Mixer {
                 lookahead,
                 ties,
