@@ -2,7 +2,7 @@
 
 use super::lp::Core;
 use super::{Cause, Context, Event, Key, Lp, LpId, Model, Time, panics};
-use crate::memory::reread;
+use crate::memory::{prefer_huge_pages, reread};
 use crate::sync::{self, Work};
 
 /// What a [`Context`] enforces. It is fixed while an engine runs.
@@ -44,6 +44,8 @@ impl Rules {
         } else if sends.len() == sends.capacity() {
             // The capacity stays within the limit, so a send that fits needs no other check.
             sends.reserve_exact(sends.len().max(16).min(self.max_sends - sends.len()));
+            // What all inits have sent becomes the memory of the first queue.
+            prefer_huge_pages(sends);
         }
         parent
             .step_at(time)

@@ -25,16 +25,35 @@ pub(super) struct Days<T> {
 }
 
 impl<T> Days<T> {
-    /// A year of `days` days, a power of two, with room for about `items` items.
-    pub(super) fn new(days: usize, items: usize) -> Self {
-        assert!(days.is_power_of_two());
-        let mut slots = Vec::with_capacity(items + items.min(days * CHUNK));
+    /// An empty year of a few days.
+    pub(super) fn new() -> Self {
+        let mut days = Self::holding(Vec::new());
+        days.ends = vec![0; 16];
+        days
+    }
+
+    /// The memory of `items` becomes the arena. Each chunk of them is a day, in a year that is only fit
+    /// to be [retired](Self::retire_year).
+    pub(super) fn holding(items: Vec<T>) -> Self {
+        let (len, mut items) = (items.len(), ManuallyDrop::new(items));
+        // SAFETY: `MaybeUninit` has the layout of its contents, and the days below take the items over.
+        let mut slots =
+            unsafe { Vec::from_raw_parts(items.as_mut_ptr().cast(), len, items.capacity()) };
+        let chunks = len.div_ceil(CHUNK);
+        slots.reserve_exact(chunks * CHUNK - len);
+        slots.resize_with(chunks * CHUNK, MaybeUninit::uninit);
         prefer_huge_pages(&mut slots);
+        // The last day is retired first, and the first items are to keep their place in the order.
+        let mut ends: Vec<_> = (1..=chunks)
+            .rev()
+            .map(|chunk| len.min(chunk * CHUNK))
+            .collect();
+        ends.resize(chunks.next_power_of_two(), 0);
         Self {
-            ends: vec![0; days],
+            ends,
             retired: Vec::new(),
             slots,
-            older: Vec::new(),
+            older: vec![0; chunks],
             free: Vec::new(),
         }
     }
@@ -172,6 +191,26 @@ impl<T> Days<T> {
         (0..CHUNK * size_of::<T>())
             .step_by(64)
             .for_each(|offset| prefetch(start.wrapping_byte_add(offset)));
+    }
+
+    /// All items, in the memory that they have. The last ones fill the gaps, and the others stay.
+    pub(super) fn into_vec(mut self) -> Vec<T> {
+        let mut filled = vec![0; self.older.len()];
+        let days = std::mem::take(&mut self.ends);
+        for end in days.into_iter().flat_map(|end| self.chunk_ends(end)) {
+            filled[(end - 1) / CHUNK] = ((end - 1) % CHUNK + 1) as u8;
+        }
+        let len: usize = filled.iter().map(|&items| usize::from(items)).sum();
+        let starts = || (0..filled.len()).map(|chunk| (chunk * CHUNK, usize::from(filled[chunk])));
+        let gaps = starts().flat_map(|(start, items)| start + items..start + CHUNK);
+        let last = (starts().rev()).flat_map(|(start, items)| (start..start + items).rev());
+        for (gap, item) in gaps.zip(last).take_while(|&(gap, _)| gap < len) {
+            self.slots.swap(gap, item);
+        }
+        let mut slots = ManuallyDrop::new(std::mem::take(&mut self.slots));
+        // SAFETY: there were as many items from `len` on as gaps before it, so the first `len` slots are
+        // initialised now. No day is left to own them, and `MaybeUninit` has the layout of its contents.
+        unsafe { Vec::from_raw_parts(slots.as_mut_ptr().cast(), len, slots.capacity()) }
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &T> {

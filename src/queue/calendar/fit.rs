@@ -13,7 +13,7 @@ pub(super) fn items_per_day(len: usize) -> usize {
 
 impl<T: Timed> CalendarQueue<T> {
     /// Takes the items that are not in the year.
-    fn take_unbagged(&mut self) -> Vec<T> {
+    pub(super) fn take_unbagged(&mut self) -> Vec<T> {
         let mut items = std::mem::take(&mut self.today);
         items.append(&mut self.unfiled);
         items.extend(std::mem::replace(&mut self.late, Late::new()).into_items());
@@ -22,9 +22,10 @@ impl<T: Timed> CalendarQueue<T> {
     }
 
     #[inline(never)]
-    pub(super) fn take_all(&mut self) -> Vec<T> {
+    fn take_all(&mut self) -> Vec<T> {
         let mut items = self.take_unbagged();
         items.reserve_exact(self.len - items.len());
+        crate::memory::prefer_huge_pages(&mut items);
         for day in 0..self.year.count() {
             self.year.take(day as i64, &mut items);
         }
@@ -32,10 +33,17 @@ impl<T: Timed> CalendarQueue<T> {
         items
     }
 
+    /// Whether it is a quarter of the way to a refit that is long enough to notice.
+    pub(crate) fn nears_refit(&self) -> bool {
+        let has_grown = self.len > self.fitted_len + self.fitted_len / 4;
+        self.len > FEW * FEW && (has_grown || self.waste.calls_for_refit(self.len / 4))
+    }
+
     /// Unless most items are gone, they move day by day within the memory that they have. Touching new
     /// memory would take longer than all the rest.
     #[cold]
-    pub(super) fn refit(&mut self) {
+    pub(crate) fn refit(&mut self) {
+        crate::sync::count(crate::sync::Work::Item, self.len);
         if self.len < FEW.max(self.fitted_len / 4) {
             let items = self.take_all();
             return self.load(items);
@@ -82,16 +90,14 @@ impl<T: Timed> CalendarQueue<T> {
         let len = items.len();
         if len < FEW {
             self.adopt(Scale::ONE_DAY, len);
-            (self.few, self.year) = (FEW, Days::new(16, 0));
+            (self.few, self.year) = (FEW, Days::new());
             self.turn_to(1);
             sort::sort_by_comparing(&mut items);
             (self.len, self.today) = (len, items);
         } else {
             let days = self.fit(items.iter().map(T::time).collect());
-            (self.len, self.year, self.unfiled) = (len, Days::new(days, len), items);
-            self.file_batch();
-            self.unfiled = Vec::new();
-            self.waste.forget();
+            (self.len, self.year) = (len, Days::holding(items));
+            self.file_anew(Vec::new(), days, Some);
         }
     }
 

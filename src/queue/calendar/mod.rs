@@ -86,7 +86,7 @@ impl<T: Timed> CalendarQueue<T> {
         Self {
             today: Vec::new(),
             late: Late::new(),
-            year: Days::new(16, 0),
+            year: Days::new(),
             unfiled: Vec::new(),
             tomorrow: 2.0,
             far: BinaryHeap::new(),
@@ -179,7 +179,11 @@ impl<T: Timed> CalendarQueue<T> {
 
     /// The items, in no particular order.
     pub fn into_vec(mut self) -> Vec<T> {
-        self.take_all()
+        let unbagged = self.take_unbagged();
+        let mut items = self.year.into_vec();
+        items.reserve_exact(unbagged.len());
+        items.extend(unbagged);
+        items
     }
 
     /// A guess at what `pop` returns after `skipped` other calls, for prefetching.
@@ -330,8 +334,9 @@ impl<T: Timed> CalendarQueue<T> {
         self.turn_to(self.day);
 
         let count = self.unsorted.len();
-        self.waste
-            .add(Waste::DAY + 2 * count.saturating_sub(8 * self.per_day));
+        let excess = count.saturating_sub(8 * self.per_day);
+        crate::sync::count(crate::sync::Work::Item, excess);
+        self.waste.add(Waste::DAY + 2 * excess);
         self.waste.excuse(count);
         let span = self.scale.span(self.day);
         self.sorter.sort(&mut self.unsorted, &mut self.today, span);

@@ -165,6 +165,43 @@ fn drops() {
     assert_eq!(Rc::strong_count(&token), 1);
 }
 
+#[test]
+fn a_queue_is_made_and_emptied_in_place_whatever_gaps_it_has() {
+    let token = Rc::new(());
+    for (len, popped) in [
+        (0, 0),
+        (31, 3),
+        (32, 0),
+        (1000, 1),
+        (1024, 700),
+        (3001, 2990),
+    ] {
+        let mut ids: Vec<_> = (0..len).map(|id| id * id % 9973).collect();
+        let items: Vec<_> = ids.iter().map(|&id| (id, token.clone())).collect();
+        let mut queue = CalendarQueue::from(items);
+        ids.sort_unstable();
+        for id in ids.drain(..popped) {
+            assert_eq!(queue.pop().map(|item| item.0), Some(id));
+        }
+        let mut left: Vec<_> = queue.into_vec().iter().map(|item| item.0).collect();
+        left.sort_unstable();
+        assert_eq!((left, Rc::strong_count(&token)), (ids, 1));
+    }
+}
+
+#[test]
+fn a_growing_queue_nears_a_refit_once_for_each_quarter() {
+    let (mut queue, mut refits) = (CalendarQueue::new(), 0);
+    for id in 0..100_000 {
+        queue.push(Item(f64::from(id % 1000), id));
+        if queue.nears_refit() {
+            queue.refit();
+            refits += 1;
+        }
+    }
+    assert!((15..25).contains(&refits), "{refits}");
+}
+
 /// The steps per pop and push at a steady `size`, with `idle` more items at time 1e12. `delay`
 /// is told how far the run has got, from 0 to 1.
 fn steps_per_hold(size: u32, idle: u32, delay: impl Fn(&mut Random, f64) -> f64) -> f64 {

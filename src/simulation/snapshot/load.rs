@@ -13,7 +13,7 @@ use super::records::{EventHead, LpHead, Moment, Steering, Summary};
 use super::stream::Reader;
 use super::{Persist, SnapshotProblem, value};
 use crate::engine::{Pending, World};
-use crate::memory::{Guard, Shortage};
+use crate::memory::{Guard, Shortage, prefer_huge_pages};
 use crate::model::{Core, Event, Key, Lp, Model, Rules};
 use crate::simulation::{Error, Simulation, init};
 
@@ -127,6 +127,7 @@ fn read_world<M: Persist>(
     let share = u128::from(summary.events) * block.len() as u128 / u128::from(summary.lps.max(1));
     let (mut previous, mut guard) = (Key::MIN, Guard::for_building());
     guard.reserve(&mut events, share as usize).map_err(lacks)?;
+    prefer_huge_pages(&mut events);
     for _ in 0..summary.events {
         let (EventHead { key, to }, payload) = (body.head()?, body.bytes()?);
         let key = key.key()?;
