@@ -74,8 +74,8 @@ impl Lines {
     ) -> (Nanos, CoreSet) {
         let (line, nobody) = (self.lines.entry(line).or_default(), CoreSet::default());
         let (start, turn) = (now.max(line.busy_until), self.latency / IN_FLIGHT);
-        let waits = access != Access::Prefetch;
-        let reads = access != Access::Write;
+        let waits = matches!(access, Access::Read | Access::Write);
+        let reads = matches!(access, Access::Read | Access::Prefetch);
         let holders = if reads { line.holders } else { nobody }.with(core);
         if line.holders == holders {
             let is_awaited = waits && line.latest.0 == core;

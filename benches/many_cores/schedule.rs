@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use xwarp::virtual_cores::{Access, Idling, Site};
+use xwarp::virtual_cores::{Access, Idling, Site, starters};
 
 use crate::clock::Nanos;
 use crate::costs::{Costs, Meter};
@@ -99,10 +99,25 @@ impl Schedule {
         self.now()
     }
 
+    /// Starts those of so many threads that are not there yet, as the library's pool does.
+    fn spawn(&mut self, count: usize) {
+        let (known, starters) = (self.spawned, starters(count));
+        let (own, others) = (
+            starters.saturating_sub(known),
+            count.saturating_sub(known.max(starters)),
+        );
+        self.work(SPAWN * own as Nanos);
+        self.work(if others > starters {
+            3 * WAKE + WAKE_ANOTHER * starters as Nanos + SPAWN * others.div_ceil(starters) as Nanos
+        } else {
+            SPAWN * others as Nanos
+        });
+        self.spawned = known.max(count);
+    }
+
     /// Wakes so many workers.
     pub fn start(&mut self, workers: usize) {
-        self.work(SPAWN * workers.saturating_sub(self.spawned) as Nanos);
-        self.spawned = self.spawned.max(workers);
+        self.spawn(workers);
         self.lines.clear();
         for worker in 0..workers {
             let due = self.now() + WAKE + WAKE_ANOTHER * worker as Nanos;

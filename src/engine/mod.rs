@@ -26,6 +26,8 @@ pub(crate) use self::runtime::jitter;
 use self::runtime::ledger::Writer;
 pub(crate) use self::runtime::ledger::{Backlog, Deliver, Ledger};
 pub(crate) use self::runtime::pool::Pool;
+#[cfg(feature = "virtual-cores")]
+pub use self::runtime::pool::starters;
 pub(crate) use self::runtime::waiting::Waiter;
 pub(crate) use self::runtime::world::{Pending, World};
 use crate::model::{Executor, Key, Model, Rules, Time};
@@ -93,6 +95,10 @@ pub(crate) struct Pulse {
     pub(crate) rolled_back: u64,
     pub(crate) crossed: u64,
     pub(crate) waiting: Duration,
+    /// Of the `events`, those that the end of the leg could undo, if the engine runs far ahead.
+    pub(crate) ahead: u64,
+    /// What a handler has lately taken by itself, if the engine times that.
+    pub(crate) handler: Option<Duration>,
 }
 
 impl Pulse {

@@ -103,13 +103,11 @@ impl Key {
         Time::from_bits(self.time)
     }
 
-    #[cfg(feature = "mpi")]
     #[inline]
     pub(crate) fn to_words(self) -> [u64; 3] {
         [self.time, self.high, self.low]
     }
 
-    #[cfg(feature = "mpi")]
     #[inline]
     pub(crate) fn from_words([time, high, low]: [u64; 3]) -> Self {
         Self { time, high, low }

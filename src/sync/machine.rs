@@ -5,6 +5,7 @@ use std::panic::Location;
 use std::time::Duration;
 
 pub use super::{Idling, Work};
+pub use crate::engine::starters;
 
 /// Waits for at most so long, and returns whether all workers have finished.
 pub type EndsWithin<'a> = &'a dyn Fn(Duration) -> bool;
@@ -21,6 +22,8 @@ pub enum Access {
     Write,
     /// Asks for a copy to read, and does not wait for it.
     Prefetch,
+    /// Asks for the only copy, and does not wait for it.
+    PrefetchToWrite,
 }
 
 /// Cores that take turns on the calling thread. Any method may let other cores run before it returns.

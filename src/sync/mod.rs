@@ -20,6 +20,22 @@ pub(crate) use loom::sync::atomic;
 #[cfg(feature = "virtual-cores")]
 pub(crate) use self::reporting::{Mutex, MutexGuard, atomic};
 
+/// What virtual cores do not hear of: a word on a line whose crossing is reported as a whole, and a wait
+/// for a store that follows at once, before which a virtual core never loses its turn.
+pub(crate) mod unreported {
+    #[cfg(not(loom))]
+    pub(crate) use std::{
+        sync::atomic::{AtomicPtr, AtomicU64, fence},
+        thread::yield_now,
+    };
+
+    #[cfg(loom)]
+    pub(crate) use loom::{
+        sync::atomic::{AtomicPtr, AtomicU64, fence},
+        thread::yield_now,
+    };
+}
+
 /// How a thread lets time pass while it waits for another.
 #[derive(Clone, Copy)]
 #[cfg_attr(not(feature = "virtual-cores"), expect(dead_code))]
@@ -81,6 +97,15 @@ pub(crate) fn prefetch<T>(shared: &T) {
     crate::memory::prefetch(shared);
     #[cfg(feature = "virtual-cores")]
     machine::access(shared, machine::Access::Prefetch);
+}
+
+/// The same for one that is about to be written.
+#[inline(always)]
+#[cfg_attr(feature = "virtual-cores", track_caller)]
+pub(crate) fn prefetch_to_write<T>(shared: &T) {
+    crate::memory::prefetch_to_write(shared);
+    #[cfg(feature = "virtual-cores")]
+    machine::access(shared, machine::Access::PrefetchToWrite);
 }
 
 /// Says that this thread has done `work` so many times.

@@ -11,6 +11,7 @@
 mod bag;
 mod barrier;
 mod due;
+mod fitting;
 mod loose;
 mod order;
 mod pace;
@@ -34,6 +35,7 @@ use std::sync::PoisonError;
 use crossbeam_utils::CachePadded;
 
 use self::barrier::Barrier;
+use self::fitting::Fitting;
 pub(crate) use self::pace::Pace;
 pub(crate) use self::peers::Dispatch;
 use self::peers::Peers;
@@ -103,14 +105,9 @@ pub(crate) fn run<M: Model>(job: &Job<'_, '_, M>, mut leg: Leg<'_, M>) -> Result
         return Ok(outcome);
     }
 
-    let shape = Shape {
-        workers: job.threads,
-        mixing: leg.pace.mixing
-            + job
-                .jitter
-                .filter(|_| cfg!(debug_assertions))
-                .map_or(0, |seed| seed as u32 % 2),
-    };
+    let mut shape = leg.pace.shape(job.threads);
+    let seed = job.jitter.filter(|_| cfg!(debug_assertions));
+    shape.mixing += seed.map_or(0, |seed| seed as u32 % 2);
     let mut tiles = tiles_for(job, leg.world, &leg.division, shape, ranks);
     let (pending, network) = (tiles.len, leg.network);
     let workers = job.threads.min(tiles.tiling.tiles());
@@ -202,7 +199,7 @@ fn run_windows<M: Model>(
         ceiling: job.ceiling,
         latest: leg.world.frontier,
         is_guess: leg.division.is_guess,
-        can_mix_more: tiles.tiling.can_mix_more(),
+        fitting: Fitting::new((job.threads, workers), tiles.tiling),
     };
     let planner = Mutex::new((
         Planner::new(terms, leg.pace, pending),

@@ -6,6 +6,7 @@
 
 use std::time::Duration;
 
+use super::tiling::Shape;
 use crate::engine::jitter;
 use crate::engine::runtime::ledger::SHELF_OUTPUTS;
 use crate::model::Time;
@@ -34,6 +35,8 @@ pub(crate) struct Pace {
     pub(super) was_cut: bool,
     /// See [`Tiling::new`](super::tiling::Tiling::new).
     pub(super) mixing: u32,
+    /// The seconds that one worker would take for the windows that the tiles were last fitted to.
+    pub(super) fitted_to: Option<f64>,
     /// The events that are to run in key order before windows are tried again, and how often in a row
     /// it has come to that.
     pub(super) in_key_order: u64,
@@ -67,6 +70,14 @@ impl Load {
 }
 
 impl Pace {
+    pub(super) fn shape(&self, workers: usize) -> Shape {
+        Shape {
+            workers,
+            mixing: self.mixing,
+            window: self.fitted_to.unwrap_or(f64::INFINITY) / workers as f64,
+        }
+    }
+
     pub(super) fn note_window(&mut self, took: Duration, events: u64, outputs: u64) {
         let kept = LONGEST / (LONGEST + took.as_secs_f64());
         self.seconds = kept * self.seconds + took.as_secs_f64();

@@ -3,6 +3,7 @@
 use std::ops::Add;
 use std::time::{Duration, Instant};
 
+use super::fitting::Fitting;
 use super::pace::{Load, Pace};
 use super::peers::{Outlook, Round};
 use super::slots::Slots;
@@ -17,9 +18,6 @@ const LONGEST_STRIDE: f64 = 64.0;
 const THIN_WINDOWS: u64 = 64;
 /// The next window seldom takes time further than so many times the last step.
 const COUNTED_STEPS: f64 = 4.0;
-/// About the seconds that it takes to deal the tiles anew: in any case, and for one worker those that all
-/// share, with more for each pending event. All are on the high side, since neighbours that are parted stay so.
-const DEALING: (f64, f64, f64) = (2e-3, 16e-3, 200e-9);
 
 /// What the workers are to do next.
 #[derive(Clone, Copy)]
@@ -133,7 +131,7 @@ pub(super) struct Terms {
     /// The greatest key of an event that ran before the leg.
     pub(super) latest: Key,
     pub(super) is_guess: bool,
-    pub(super) can_mix_more: bool,
+    pub(super) fitting: Fitting,
 }
 
 /// What the planner sees of the rest, while all workers wait.
@@ -156,8 +154,6 @@ pub(super) struct Planner<'a> {
     pub(super) breach: Option<Breach>,
     /// The windows and their events since the last look at whether they are thin.
     spell: (u64, u64),
-    /// The seconds of the recent windows, and those lost because one tile had more than a worker's share.
-    skew: (f64, f64),
     /// Since outputs began to pile up behind a ragged edge: the cuts, and the single events still to run.
     blocked: (u32, u64),
 }
@@ -171,7 +167,6 @@ impl<'a> Planner<'a> {
             pending,
             breach: None,
             spell: (0, 0),
-            skew: (0.0, 0.0),
             blocked: (0, 0),
         }
     }
@@ -194,7 +189,9 @@ impl<'a> Planner<'a> {
             let took = now - last.began;
             self.pace.note_window(took, done.events, done.outputs);
             self.pace.was_cut = done.cut;
-            ends_leg |= self.pending > self.terms.ceiling || self.is_skewed(&done, took);
+            ends_leg |= self.pending > self.terms.ceiling;
+            ends_leg |=
+                (self.terms.fitting).calls_for_other_tiles(&done, took, self.pending, self.pace);
             ends_leg |= scene.exchange.is_none() && !self.terms.is_guess && self.is_thin(&done);
         }
         // After a cut some groups are ahead, and a send that a guess does not cover could go unnoticed.
@@ -359,23 +356,5 @@ impl<'a> Planner<'a> {
             (THIN_WINDOWS * THIN_WINDOWS + 4 * self.pending as u64) << self.pace.thin_spells.min(8);
         self.pace.in_key_order = if is_thin { events } else { 0 };
         is_thin
-    }
-
-    /// Whether the tiles are to be dealt in shorter runs, since stealing cannot divide a heavy tile.
-    fn is_skewed(&mut self, done: &Summary, took: Duration) -> bool {
-        let share = done.events as f64 / self.terms.workers as f64;
-        let lost = (1.0 - share / done.heaviest as f64).max(0.0);
-        let (seconds, price) = (
-            took.as_secs_f64(),
-            DEALING.0 + (DEALING.1 + DEALING.2 * self.pending as f64) / self.terms.workers as f64,
-        );
-        self.skew = (self.skew.0 + seconds, self.skew.1 + lost * seconds);
-        let is_skewed = self.skew.1 > price && self.terms.can_mix_more;
-        // What takes longer than this to lose is not worth mending.
-        if self.skew.0 > 8.0 * price {
-            self.skew = (0.0, 0.0);
-        }
-        self.pace.mixing += u32::from(is_skewed);
-        is_skewed
     }
 }

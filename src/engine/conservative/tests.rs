@@ -3,10 +3,12 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
 
 use super::bag::{Bag, Pages};
+use super::planner::Summary;
 use super::post::Post;
 use super::roster::Turn;
 use super::wheel::Wheel;
@@ -89,7 +91,10 @@ fn a_tiling_gives_each_group_a_place_of_its_own() {
         (70_001, 128, 1),
         (70_001, 2, 9),
     ] {
-        let shape = Shape { workers, mixing };
+        let shape = Shape {
+            mixing,
+            ..first_shape(workers)
+        };
         let tiling = Tiling::new(Groups::singles(lps), 0..lps as u32, (lps, 1), shape);
         let places: BTreeSet<_> = (0..lps as u32)
             .map(|lp| (tiling.address(lp), tiling.index(lp)))
@@ -107,7 +112,7 @@ fn a_tiling_gives_each_group_a_place_of_its_own() {
 #[test]
 fn any_number_of_workers_get_equally_many_tiles() {
     for workers in [2, 3, 7, 24, 96, 250] {
-        let (lps, shape) = (5_000_011, Shape { workers, mixing: 0 });
+        let (lps, shape) = (5_000_011, first_shape(workers));
         let tiling = Tiling::new(Groups::singles(lps), 0..lps as u32, (lps, 1), shape);
         assert_eq!(tiling.tiles() % workers, 0);
         assert_eq!(tiling.address(lps as u32 - 1), tiling.tiles() - 1);
@@ -157,8 +162,7 @@ fn mail_comes_once_and_in_the_next_round_whether_or_not_its_sender_has_lapsed() 
 #[test]
 fn tiles_keep_each_payload_once_while_they_are_dealt_anew_and_whenever_a_leg_ends() {
     let (payload, groups, slots) = (Arc::new(()), Groups::singles(64), Slots::new(1.0));
-    let tiling =
-        |workers| Tiling::new(groups.clone(), 0..64, (64, 1), Shape { workers, mixing: 0 });
+    let tiling = |workers| Tiling::new(groups.clone(), 0..64, (64, 1), first_shape(workers));
     let events = (1..=20_000).map(|count| event(count, payload.clone()));
     let mut tiles = Tiles::new(events.collect(), tiling(1), slots, groups.clone());
     for workers in [4, 1, 4] {
@@ -261,5 +265,52 @@ fn a_wheel_opens_all_that_is_due_when_it_turns_either_way() {
             assert!(expected.first().is_none_or(|key| key.time() > base as f64));
             assert_eq!(wheel.bags().map(Bag::len).sum::<usize>(), expected.len());
         }
+    }
+}
+
+fn first_shape(workers: usize) -> Shape {
+    Pace::default().shape(workers)
+}
+
+/// The tiles for `workers` after 10,000 windows of `micros`, and how often they were dealt on the way.
+fn fitted(pace: &mut Pace, workers: usize, micros: u64, heaviest: u64) -> (usize, usize) {
+    let lps = 1 << 20;
+    let tiling = |pace: &Pace| {
+        Tiling::new(
+            Groups::singles(lps),
+            0..lps as u32,
+            (lps, 1),
+            pace.shape(workers),
+        )
+    };
+    let done = Summary {
+        events: 100 * workers as u64,
+        heaviest,
+        ..Summary::NONE
+    };
+    let (mut fitting, mut deals) = (Fitting::new((workers, workers), &tiling(pace)), 0);
+    for _ in 0..10_000 {
+        if fitting.calls_for_other_tiles(&done, Duration::from_micros(micros), 1000, pace) {
+            (fitting, deals) = (Fitting::new((workers, workers), &tiling(pace)), deals + 1);
+        }
+    }
+    (tiling(pace).tiles(), deals)
+}
+
+#[test]
+fn short_windows_get_fewer_tiles_and_long_ones_get_them_back() {
+    let mut pace = Pace::default();
+    assert_eq!(fitted(&mut pace, 64, 200, 25), (256, 0));
+    assert_eq!(fitted(&mut pace, 64, 12, 25), (64, 1));
+    assert_eq!(fitted(&mut pace, 64, 20, 25), (64, 0));
+    assert_eq!(fitted(&mut pace, 64, 200, 25), (256, 1));
+}
+
+#[test]
+fn a_heavy_tile_is_divided_unless_chance_explains_it() {
+    for (heaviest, is_mixed) in [(125, false), (400, true)] {
+        let mut pace = Pace::default();
+        fitted(&mut pace, 64, 200, heaviest);
+        assert_eq!(pace.mixing > 0, is_mixed);
     }
 }

@@ -96,6 +96,33 @@ impl<E> Tiles<E> {
         slices.flatten().chain(self.loose.unbagged())
     }
 
+    /// Drops the tiles with their events. It is of no use afterwards.
+    pub(crate) fn clear(&mut self, helpers: Helpers<'_>)
+    where
+        E: Send,
+    {
+        helpers.drop_all(&mut self.tiles);
+    }
+
+    /// Copies of all events, in pieces.
+    pub(crate) fn copies(&mut self, helpers: Helpers<'_>) -> Vec<Vec<Event<E>>>
+    where
+        E: Clone + Send,
+    {
+        let copy = |bags: Vec<&Bag<E>>| {
+            let mut events = Vec::with_capacity(bags.iter().map(|bag| bag.len()).sum());
+            let slices = bags.into_iter().flat_map(Bag::slices);
+            slices.for_each(|slice| events.extend_from_slice(slice));
+            events
+        };
+        let mut copies = helpers.map_pieces(&mut self.tiles, |_, tiles| {
+            copy(tiles.iter().flat_map(Tile::bags).collect())
+        });
+        copies.push(copy(self.loose.bags.iter().collect()));
+        copies.push(self.loose.unbagged().cloned().collect());
+        copies
+    }
+
     pub(crate) fn least(&self) -> Key {
         let loose = self.loose.unbagged().map(|event| event.key);
         loose.fold(

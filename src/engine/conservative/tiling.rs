@@ -11,6 +11,8 @@ const TILES: RangeInclusive<usize> = 32..=4096;
 /// has a bag of mail for it. On virtual cores, about so many in all did best, within these bounds for each.
 const BEST_TILES: usize = 128;
 const TILES_PER_WORKER: RangeInclusive<usize> = 4..=16;
+/// With fewer seconds for each tile in a window, opening it and its mail cost more than stealing gains.
+const LEAST_TILE_TIME: f64 = 8e-6;
 
 /// Runs of groups are dealt out to the tiles in turn. A group's *index* is its place in its tile.
 #[derive(Clone)]
@@ -32,10 +34,7 @@ impl Tiling {
     /// With a `mixing` of 0 each tile has one run, which keeps neighbours together. Each step up makes
     /// the runs an eighth as long, which spreads a load that lies on few neighbouring numbers.
     pub(super) fn new(groups: Groups, lps: Range<u32>, all: (usize, usize), shape: Shape) -> Self {
-        let within =
-            |bounds: RangeInclusive<usize>, wish: usize| wish.clamp(*bounds.start(), *bounds.end());
-        let each = within(TILES_PER_WORKER, BEST_TILES / shape.workers);
-        let wanted = within(TILES, each * shape.workers);
+        let wanted = shape.tiles();
         let most = wanted.next_power_of_two();
         let runs = match shape.mixing {
             0 => wanted,
@@ -131,4 +130,26 @@ impl Tiling {
 pub(super) struct Shape {
     pub(super) workers: usize,
     pub(super) mixing: u32,
+    /// The seconds that a window takes, or infinity.
+    pub(super) window: f64,
+}
+
+impl Shape {
+    pub(super) fn tiles(self) -> usize {
+        let within =
+            |bounds: RangeInclusive<usize>, wish: usize| wish.clamp(*bounds.start(), *bounds.end());
+        let each = within(TILES_PER_WORKER, BEST_TILES / self.workers);
+        // Mixed tiles are a power of two in number, and a few would fall unevenly to other numbers of workers.
+        let is_even = self.mixing == 0 || self.workers.is_power_of_two();
+        let least = if is_even {
+            1
+        } else {
+            *TILES_PER_WORKER.start()
+        };
+        let affordable = 1
+            << ((self.window / LEAST_TILE_TIME) as usize)
+                .max(least)
+                .ilog2();
+        within(TILES, each.min(affordable) * self.workers)
+    }
 }

@@ -6,6 +6,7 @@
 //! is all the identity that an event needs.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use crate::model::{Event, Key};
 use crate::queue::CalendarQueue;
@@ -38,21 +39,25 @@ impl<E> Agenda<E> {
 
     #[inline(always)]
     pub(in crate::engine) fn push(&mut self, event: Event<E>) {
-        if self.sieve.may_hold(event.key) && self.is_revoked(event.key) {
-            self.replace(event);
+        // Taken apart, it stays in registers: see `memory::push`.
+        let Event { key, to, payload } = event;
+        if self.sieve.may_hold(key) && self.is_revoked(key) {
+            self.replace(key, to, payload);
         } else {
-            self.queue.push(event);
+            self.queue.push(Event { key, to, payload });
         }
     }
 
     #[cold]
+    #[inline(never)]
     fn is_revoked(&self, key: Key) -> bool {
         self.revoked.contains_key(&key)
     }
 
     #[cold]
-    fn replace(&mut self, event: Event<E>) {
-        let earlier = self.revoked.insert(event.key, Some(event));
+    #[inline(never)]
+    fn replace(&mut self, key: Key, to: u32, payload: E) {
+        let earlier = self.revoked.insert(key, Some(Event { key, to, payload }));
         debug_assert!(matches!(earlier, Some(None)), "keys are unique");
         self.gaps -= 1;
     }
@@ -76,6 +81,9 @@ impl<E> Agenda<E> {
             return false;
         };
         self.queue.pop();
+        if self.revoked.is_empty() {
+            self.sieve = Sieve::default();
+        }
         match replacement {
             Some(event) => self.queue.push(event),
             None => self.gaps -= 1,
@@ -102,6 +110,16 @@ impl<E> Agenda<E> {
     #[inline(always)]
     pub(in crate::engine) fn upcoming(&self, skipped: usize) -> Option<&Event<E>> {
         self.queue.upcoming(skipped)
+    }
+
+    /// If the queue is on its way to a refit, the wait after which a worker had better make it at once.
+    /// That is about a quarter of what the refit takes.
+    pub(in crate::engine) fn refit_pays_after(&self) -> Option<Duration> {
+        (self.queue.nears_refit()).then(|| Duration::from_nanos(10 * self.queue.len() as u64))
+    }
+
+    pub(in crate::engine) fn refit(&mut self) {
+        self.queue.refit();
     }
 
     /// Takes out the event with this key, which must be here.
@@ -210,8 +228,10 @@ impl Sieve {
 
     #[inline(always)]
     fn may_hold(&self, key: Key) -> bool {
-        let (word, bit) = self.place(key);
-        self.bits.get(word).is_some_and(|word| word & bit != 0)
+        !self.bits.is_empty() && {
+            let (word, bit) = self.place(key);
+            self.bits[word] & bit != 0
+        }
     }
 
     /// Returns false if the sieve is full.

@@ -13,7 +13,7 @@ pub(crate) struct Batch<E> {
     /// matters, as an event can be sent, revoked, and followed by another with its key.
     pub(super) revoked: Vec<(usize, Address)>,
     pub(super) signals: Vec<Signal>,
-    /// `None` if it holds only signals.
+    /// `None` if it holds only signals, or the events of LPs that move.
     pub(super) tag: Option<Bulk>,
 }
 

@@ -1,31 +1,25 @@
-//! A worker's inbox: a lock-free stack of batches that any thread pushes and the owner empties.
+//! A worker's inbox: a stack of batches that any thread pushes and the owner empties.
+//!
+//! A push is one exchange, and never has to try again, however many workers send to one at once. The
+//! sender links its envelope to the rest just after that, and the owner may have to wait for this store.
 
-use std::ptr::null_mut;
+use std::ptr::{null_mut, without_provenance_mut};
 
 use crate::sync::atomic::{AtomicPtr, Ordering};
+use crate::sync::{self, unreported};
+
+/// The address in a link that its sender has yet to set. No envelope lies there.
+const UNSET: usize = 1;
 
 /// A batch in its envelope. Envelopes are used again, so a steady state allocates none.
 #[derive(Default)]
 pub(super) struct Envelope<T> {
     pub(super) batch: T,
     /// The envelope pushed before this one, while both are in an inbox.
-    older: Link<T>,
+    older: unreported::AtomicPtr<Envelope<T>>,
 }
 
-struct Link<T>(*mut Envelope<T>);
-
-impl<T> Default for Link<T> {
-    fn default() -> Self {
-        Self(null_mut())
-    }
-}
-
-// SAFETY: a link is followed only by the thread that has taken the whole stack, which it then owns.
-unsafe impl<T: Send> Send for Link<T> {}
-
-/// Nothing is popped singly, so freeing need not be deferred. A push may link to a new envelope at
-/// the address of a freed one. That is the right link, but the pointer is stale, so links are
-/// followed by address.
+/// Nothing is popped singly, so freeing need not be deferred.
 pub(super) struct Inbox<T> {
     newest: AtomicPtr<Envelope<T>>,
     owns: std::marker::PhantomData<Box<T>>,
@@ -42,25 +36,19 @@ impl<T> Inbox<T> {
         }
     }
 
-    pub(super) fn push(&self, envelope: Box<Envelope<T>>) {
+    /// Pushes wait for each other, but their lines can be asked for all at once.
+    #[inline]
+    pub(super) fn prepare_push(&self) {
+        sync::prefetch_to_write(&self.newest);
+    }
+
+    pub(super) fn push(&self, mut envelope: Box<Envelope<T>>) {
+        envelope.older = unreported::AtomicPtr::new(without_provenance_mut(UNSET));
         let envelope = Box::into_raw(envelope);
-        envelope.expose_provenance();
-        // Guessing that the inbox is empty fetches its cache line once, where a load would twice.
-        let mut newest = null_mut();
-        loop {
-            // SAFETY: the envelope is this thread's until the exchange succeeds.
-            unsafe { (*envelope).older = Link(newest) };
-            // Release pairs with the swap in `take`; later pushes extend its release sequence.
-            match self.newest.compare_exchange_weak(
-                newest,
-                envelope,
-                Ordering::Release,
-                Ordering::Relaxed,
-            ) {
-                Ok(_) => return,
-                Err(actual) => newest = actual,
-            }
-        }
+        // Release pairs with the swap in `take`; later pushes extend its release sequence.
+        let older = self.newest.swap(envelope, Ordering::Release);
+        // SAFETY: the owner does not take an envelope over until it has seen this store.
+        unsafe { (*envelope).older.store(older, Ordering::Release) };
     }
 
     /// Appends all envelopes to `out`, newest first. Popping `out` thus yields each sender's
@@ -73,9 +61,13 @@ impl<T> Inbox<T> {
         let mut next = self.newest.swap(null_mut(), Ordering::Acquire);
         while !next.is_null() {
             // SAFETY: it came from `Box::into_raw` in `push`, and the swap made the whole stack ours.
-            let envelope = unsafe { Box::from_raw(next) };
-            next = std::ptr::with_exposed_provenance_mut(envelope.older.0.addr());
-            out.push(envelope);
+            let older = unsafe { (*next).older.load(Ordering::Acquire) };
+            if older.addr() == UNSET {
+                unreported::yield_now();
+            } else {
+                // SAFETY: as above, and its sender has done with it.
+                out.push(unsafe { Box::from_raw(std::mem::replace(&mut next, older)) });
+            }
         }
     }
 }

@@ -3,6 +3,7 @@
 
 mod agenda;
 mod batch;
+mod countdown;
 mod gvt;
 mod headroom;
 mod inbox;
@@ -18,6 +19,7 @@ use std::time::{Duration, Instant};
 
 pub(super) use self::batch::Address;
 pub(crate) use self::batch::Batch;
+use self::countdown::Countdown;
 pub(super) use self::gvt::Gvt;
 pub(super) use self::headroom::Headroom;
 pub(crate) use self::placement::Placement;
@@ -61,15 +63,16 @@ pub(super) fn run<'d, M: Model>(
     }
     let (owners, moved) = (planner.owners.clone(), planner.moved.take());
     let started = Instant::now();
-    let parts = Split::deal(&mut world.pending, &owners, &exchange.here, job.helpers());
-    let is_dealt = parts.iter().any(Part::is_dealt);
+    let (parts, is_moving) =
+        Split::deal(&mut world.pending, &owners, &exchange.here, job.helpers());
+    let is_dealt = is_moving || matches!(parts[0], Part::Dealt(_));
+    let movers = Countdown::new(threads);
     let headroom = Headroom::new(job.ceiling.saturating_sub(pending), threads);
     let (lps, first) = (SharedLps::new(&mut world.lps), world.first);
     let watch = &mut |pulse: Pulse| {
         let (wait, now) = ((leg.watch)(pulse)?, pulse.time.max(world.frontier.time()));
-        if is_dealt {
-            planner.note_deal(started.elapsed().saturating_sub(pulse.busy));
-        }
+        let setup = is_dealt.then(|| started.elapsed().saturating_sub(pulse.busy));
+        planner.note_setup(pending, setup);
         Some(wait.min(planner.look(pulse, now)?))
     };
     let shares = exchange.here.clone().zip(parts).zip(measures);
@@ -78,9 +81,14 @@ pub(super) fn run<'d, M: Model>(
             timeline::moved(lps);
         }
         let post = Post::new(&exchange, me);
-        // SAFETY: `deal` has given each worker the events of its own LPs, and all workers have the
-        // same `owners` and a number of their own.
-        let share = unsafe { Share::new(job, (&lps, first), &owners, part.open(), post, measures) };
+        // SAFETY: all workers have the same `owners` and a number of their own. `deal` has given each
+        // the events of its own LPs, but for those that are sent off here.
+        let mut share =
+            unsafe { Share::new(job, (&lps, first), &owners, part.open(), post, measures) };
+        if is_moving {
+            headroom.add(share.send_off_leavers());
+            movers.arrive_and_wait(&crew);
+        }
         work(&crew, share, &headroom)
     });
     exchange.finish(crew.failed());

@@ -15,6 +15,8 @@ use crate::sync::{self, Work};
 
 /// Emptied envelopes that a worker keeps for its own use.
 const SPARES: usize = 16;
+/// One with room for more events has served a move, and is not kept.
+const LARGEST_SPARE: usize = 1 << 14;
 
 pub(super) type Parcel<E> = Box<Envelope<Batch<E>>>;
 
@@ -149,18 +151,22 @@ impl<'a, E> Post<'a, E> {
     /// Sends the open batches.
     #[inline]
     pub(in crate::engine) fn flush(&mut self) {
+        let Exchange {
+            inboxes,
+            network,
+            here,
+            ..
+        } = self.exchange;
+        if let [later @ .., _] = &self.addressed[..] {
+            let inbox = |worker: &usize| inboxes.get(worker.wrapping_sub(here.start));
+            (later.iter().rev().filter_map(inbox)).for_each(|inbox| inbox.prepare_push());
+        }
         while let Some(worker) = self.addressed.pop() {
             let Some(parcel) = self.open[worker].take() else {
                 continue;
             };
             jitter::pause();
             sync::count(Work::Chore, 1);
-            let Exchange {
-                inboxes,
-                network,
-                here,
-                ..
-            } = self.exchange;
             match network.filter(|_| !here.contains(&worker)) {
                 None => inboxes[worker - here.start].push(parcel),
                 Some(network) => {
@@ -169,6 +175,12 @@ impl<'a, E> Post<'a, E> {
                 }
             }
         }
+    }
+
+    /// Sends the last batches of a leg, and frees what would otherwise be left to the caller's thread.
+    pub(in crate::engine) fn close(&mut self) {
+        self.flush();
+        (self.open, self.spares) = Default::default();
     }
 
     /// Passes on what other ranks have sent. Returns false once one of them has failed.
@@ -211,7 +223,7 @@ impl<'a, E> Post<'a, E> {
 
     pub(super) fn recycle(&mut self, mut parcel: Parcel<E>) {
         sync::count(Work::Chore, 1);
-        if self.spares.len() < SPARES {
+        if self.spares.len() < SPARES && parcel.batch.events.capacity() <= LARGEST_SPARE {
             parcel.batch.clear();
             // The sender still has a copy, and each store would wait until that is gone.
             (parcel.batch).fetch(parcel.batch.events.capacity(), prefetch_to_write);

@@ -32,7 +32,8 @@ impl<'a, 'd, M: Model> Share<'a, 'd, M> {
     /// # Safety
     ///
     /// All who use `lps` while this share lives must be shares with the same `owners`, and a `post`
-    /// with another worker's number. The agenda must hold events for this worker's LPs only.
+    /// with another worker's number. The agenda must hold events for this worker's LPs only, or else
+    /// [`send_off_leavers`](Self::send_off_leavers) must come first.
     pub(super) unsafe fn new(
         job: &Job<'a, 'd, M>,
         (lps, first): (&'a SharedLps<'a, M::State>, u32),
@@ -54,6 +55,18 @@ impl<'a, 'd, M: Model> Share<'a, 'd, M> {
             owners,
             post,
         }
+    }
+
+    /// Mails the events of the LPs that have another owner now, and returns their number. GVT does not
+    /// count this mail, so every worker has to wait for it, and read it before its first report.
+    pub(super) fn send_off_leavers(&mut self) -> usize {
+        let before = self.agenda.len();
+        self.agenda.extract(
+            |event| !self.lps.contains(event.to),
+            |event| self.post.send(self.owners.of(event.to), event),
+        );
+        self.post.flush();
+        before - self.agenda.len()
     }
 
     /// The LPs of the average worker.

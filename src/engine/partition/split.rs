@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::agenda::Agenda;
 use super::owners::Owners;
-use crate::engine::runtime::helpers::{by_bin, join};
+use crate::engine::runtime::helpers::join;
 use crate::engine::{Helpers, Pending};
 use crate::model::{Event, Key};
 
@@ -16,24 +16,21 @@ pub(crate) struct Split<E> {
 }
 
 /// What a worker starts with. It queues its new events itself, at the same time as the others.
-pub(super) struct Part<E> {
-    /// The queue that it had in the last leg, without the events of the LPs that have left.
-    kept: Option<Agenda<E>>,
-    dealt: Vec<Vec<Event<E>>>,
+pub(super) enum Part<E> {
+    /// The queue that it had in the last leg.
+    Kept(Agenda<E>),
+    Dealt(Vec<Vec<Event<E>>>),
 }
 
 impl<E> Part<E> {
-    pub(super) fn is_dealt(&self) -> bool {
-        !self.dealt.is_empty()
-    }
-
-    pub(super) fn open(mut self) -> Agenda<E> {
-        let Some(mut agenda) = self.kept else {
-            (self.dealt).sort_unstable_by_key(|piece| Reverse(piece.len()));
-            return join(self.dealt).into();
-        };
-        (self.dealt.into_iter().flatten()).for_each(|event| agenda.push(event));
-        agenda
+    pub(super) fn open(self) -> Agenda<E> {
+        match self {
+            Self::Kept(agenda) => agenda,
+            Self::Dealt(mut pieces) => {
+                pieces.sort_unstable_by_key(|piece| Reverse(piece.len()));
+                join(pieces).into()
+            }
+        }
     }
 }
 
@@ -42,46 +39,27 @@ impl<E> Split<E> {
         Self { owners, agendas }
     }
 
-    /// Takes all of `pending`, and returns the events of each of the workers `here`.
+    /// Takes all of `pending`, and returns the events of each of the workers `here`. Returns as well
+    /// whether they have kept queues from other `owners`, which may hold events for LPs that have left.
     pub(super) fn deal(
         pending: &mut Pending<E>,
         owners: &Owners,
         here: &Range<usize>,
         helpers: Helpers<'_>,
-    ) -> Vec<Part<E>>
+    ) -> (Vec<Part<E>>, bool)
     where
         E: Send,
     {
+        if let Pending::Split(split) = pending
+            && split.owners.workers == owners.workers
+        {
+            let kept = split.agendas.drain(..).map(Part::Kept);
+            return (kept.collect(), !split.owners.is(owners));
+        }
         let helpers = helpers.for_items(pending.len());
         let bin_of = |event: &Event<E>| owners.of(event.to) - here.start;
-        let (kept, bins) = match pending {
-            Pending::Split(split) if split.owners.is(owners) => {
-                (std::mem::take(&mut split.agendas), Vec::new())
-            }
-            Pending::Split(split) if split.owners.workers == owners.workers => {
-                let sort = |(own, mut agenda): (usize, Agenda<E>)| {
-                    let mut bins: Vec<_> = here.clone().map(|_| Vec::new()).collect();
-                    agenda.extract(
-                        |event| bin_of(event) != own,
-                        |event| bins[bin_of(&event)].push(event),
-                    );
-                    (agenda, bins)
-                };
-                let sorted = helpers.map(split.agendas.drain(..).enumerate().collect(), sort);
-                let (kept, bins) = sorted.into_iter().unzip();
-                (kept, by_bin(bins, here.len()))
-            }
-            _ => {
-                let events = pending.take_with(helpers);
-                (Vec::new(), helpers.scatter(events, here.len(), bin_of))
-            }
-        };
-        let (mut kept, mut bins) = (kept.into_iter(), bins.into_iter());
-        let part = |_| Part {
-            kept: kept.next(),
-            dealt: bins.next().unwrap_or_default(),
-        };
-        here.clone().map(part).collect()
+        let bins = helpers.scatter(pending.take_with(helpers), here.len(), bin_of);
+        (bins.into_iter().map(Part::Dealt).collect(), false)
     }
 
     /// Drops the events that are `unwanted`.
@@ -94,6 +72,14 @@ impl<E> Split<E> {
     {
         let agendas = self.agendas.iter_mut().collect();
         helpers.map(agendas, |agenda| agenda.extract(&unwanted, drop));
+    }
+
+    /// Drops all events.
+    pub(crate) fn clear(&mut self, helpers: Helpers<'_>)
+    where
+        E: Send,
+    {
+        helpers.map(std::mem::take(&mut self.agendas), drop);
     }
 
     /// Takes all events.

@@ -40,7 +40,7 @@ where
     (0..rules.lp_count as u32).for_each(|lp| executor.init(lp, 0, |lp| lps.push(lp)).unwrap());
     let owners = Owners::blocks(rules.lp_count, workers);
     let mut pending = Pending::Loose(executor.sends);
-    let parts = Split::deal(&mut pending, &owners, &(0..workers), job.helpers());
+    let (parts, _) = Split::deal(&mut pending, &owners, &(0..workers), job.helpers());
     let (exchange, shared) = (Exchange::new(&job, None), SharedLps::new(&mut lps));
     let mut measures: Vec<_> = parts.iter().map(|_| Measures::default()).collect();
     let shares = parts

@@ -200,7 +200,7 @@ impl<'a> Helpers<'a> {
 }
 
 /// Turns what each helper has for each bin into what each bin has from the helpers.
-pub(in crate::engine) fn by_bin<T>(sorted: Vec<Vec<Vec<T>>>, bins: usize) -> Vec<Vec<Vec<T>>> {
+fn by_bin<T>(sorted: Vec<Vec<Vec<T>>>, bins: usize) -> Vec<Vec<Vec<T>>> {
     let mut all: Vec<_> = (0..bins).map(|_| Vec::new()).collect();
     for own in sorted {
         let filled = all.iter_mut().zip(own).filter(|(_, part)| !part.is_empty());

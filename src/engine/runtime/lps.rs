@@ -3,12 +3,8 @@
 use std::cell::UnsafeCell;
 use std::ops::{Deref, DerefMut};
 
-use super::helpers::{Helpers, Trial};
-use super::pool::{Pool, stack_for};
+use super::dropping::drop_with_help;
 use crate::model::{Core, Lp};
-
-/// So many LPs are dropped before the first look at the clock.
-const FIRST_DROPS: usize = 16;
 
 /// A vector of LPs that drops them on several threads if that takes long.
 pub(crate) struct Lps<S: Send>(Vec<Lp<S>>);
@@ -21,19 +17,7 @@ impl<S: Send> From<Vec<Lp<S>>> for Lps<S> {
 
 impl<S: Send> Drop for Lps<S> {
     fn drop(&mut self) {
-        let (len, mut trial) = (self.0.len(), Trial::start());
-        let mut done = FIRST_DROPS;
-        let work = loop {
-            self.0.truncate(len.saturating_sub(done));
-            match trial.forecast(done, self.0.len()) {
-                _ if self.0.is_empty() => return,
-                Some(work) => break work,
-                None => done *= 2,
-            }
-        };
-        let (pool, stack) = (Pool::default(), stack_for(size_of::<S>()));
-        let helpers = Helpers::with_stacks(&pool, stack, Helpers::usual_threads());
-        helpers.for_work(work).drop_all(&mut self.0);
+        drop_with_help(&mut self.0);
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub(super) mod counts;
 pub(super) mod cpus;
+mod dropping;
 pub(super) mod helpers;
 pub(crate) mod jitter;
 pub(super) mod ledger;

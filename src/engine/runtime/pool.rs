@@ -8,6 +8,8 @@ mod team;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
+#[cfg(feature = "virtual-cores")]
+pub use self::team::starters;
 use self::team::{Refusal, Running, Task, Team};
 use crate::model::Model;
 

@@ -28,6 +28,8 @@ struct Gauge {
     rolled_back: AtomicU64,
     crossed: AtomicU64,
     waiting: AtomicU64,
+    ahead: AtomicU64,
+    handler: AtomicU64,
 }
 
 impl Crew {
@@ -86,13 +88,30 @@ impl Crew {
             .store(stats.waiting.as_nanos() as u64, Relaxed);
     }
 
+    /// The worker is so many executions `ahead`, and a handler has lately taken so many seconds.
+    #[inline]
+    pub(in crate::engine) fn publish_speculation(&self, worker: usize, ahead: u64, handler: f64) {
+        let gauge = &self.gauges[worker];
+        gauge.ahead.store(ahead, Relaxed);
+        gauge.handler.store((handler * 1e9) as u64, Relaxed);
+    }
+
     fn pulse(&self) -> Pulse {
         let values = |field: fn(&Gauge) -> &AtomicU64| {
             let gauges = self.gauges.iter();
             gauges.map(move |gauge| field(gauge).load(Relaxed))
         };
         let sum = |field| values(field).fold(0, u64::wrapping_add);
+        // A worker that has run few events knows little of them.
+        let events = || values(|gauge| &gauge.events).map(|net| (net as i64).max(0) as f64);
+        let handlers = events().zip(values(|gauge| &gauge.handler));
+        let handler = handlers
+            .map(|(events, each)| events * each as f64)
+            .sum::<f64>()
+            / events().sum::<f64>();
         Pulse {
+            ahead: sum(|gauge| &gauge.ahead),
+            handler: (handler > 0.0).then(|| Duration::from_nanos(handler as u64)),
             events: (sum(|gauge| &gauge.events) as i64).max(0) as u64,
             time: Time::from_bits(values(|gauge| &gauge.time).max().unwrap_or(0)),
             busy: self.busy(),

@@ -92,12 +92,14 @@ impl Waiter {
         self.shares_core
     }
 
-    /// The length of all waits so far.
+    /// The length of the current wait.
+    pub(in crate::engine) fn so_far(&self) -> Duration {
+        (self.since).map_or(Duration::ZERO, |(since, _)| since.elapsed())
+    }
+
+    /// The length of all waits.
     pub(in crate::engine) fn total(&self) -> Duration {
-        self.total
-            + self
-                .since
-                .map_or(Duration::ZERO, |(since, _)| since.elapsed())
+        self.total + self.so_far()
     }
 }
 

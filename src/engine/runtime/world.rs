@@ -1,9 +1,11 @@
 //! The LPs and pending events that pass from engine to engine.
 
+use super::dropping::{drop_with_help, with_helpers};
 use super::helpers::Helpers;
 use super::lps::{Lps, SharedLps};
 use crate::engine::conservative::Tiles;
 use crate::engine::partition::Split;
+use crate::memory::prefer_huge_pages;
 use crate::model::{Event, Key, Lp, Model};
 use crate::queue::CalendarQueue;
 
@@ -14,6 +16,20 @@ pub(crate) struct World<M: Model> {
     pub(crate) pending: Pending<M::Event>,
     /// The greatest key of a committed event, or `Key::MIN`.
     pub(crate) frontier: Key,
+}
+
+impl<M: Model> Drop for World<M> {
+    fn drop(&mut self) {
+        if !std::mem::needs_drop::<M::Event>() {
+            return;
+        }
+        let len = self.pending.len();
+        with_helpers::<M::Event, _>(|helpers| match &mut self.pending {
+            Pending::Split(split) => split.clear(helpers.for_items(len)),
+            Pending::Tiled(tiles) => tiles.clear(helpers.for_items(len)),
+            pending => drop_with_help(&mut pending.take()),
+        });
+    }
 }
 
 impl<M: Model> World<M> {
@@ -36,9 +52,16 @@ impl<M: Model> World<M> {
 
     /// Drops the cancelled timers at the front, and returns the least key that is left, or `Key::MAX`.
     /// If that takes a search, it drops only those that would make a level cut look ragged.
-    pub(crate) fn skip_cancelled(&mut self) -> Key {
+    pub(crate) fn skip_cancelled(&mut self, helpers: Option<Helpers<'_>>) -> Key {
         loop {
-            let least = self.pending.least();
+            let least = match (&mut self.pending, helpers) {
+                (Pending::Loose(events), Some(helpers)) => {
+                    let least = |_, events: &mut [Event<M::Event>]| least_of(events);
+                    let leasts = helpers.for_items(events.len()).map_pieces(events, least);
+                    leasts.into_iter().fold(Key::MAX, Key::min)
+                }
+                (pending, _) => pending.least(),
+            };
             // A timer is for the LP that sent it.
             let (sender, index) = (least.sender(), least.sender().wrapping_sub(self.first));
             let is_unsorted = matches!(self.pending, Pending::Loose(_) | Pending::Tiled(_));
@@ -53,13 +76,13 @@ impl<M: Model> World<M> {
         }
     }
 
-    /// Whether a third or more of the pending events are cancelled timers.
+    /// Whether half or more of the pending events are cancelled timers.
     pub(crate) fn is_cluttered(&mut self, helpers: Helpers<'_>) -> bool {
         let count = |_, lps: &mut [Lp<M::State>]| -> usize {
             lps.iter().map(|lp| lp.core.cancelled_timers()).sum()
         };
         let counts = (helpers.for_items(self.lps.len())).map_pieces(&mut self.lps, count);
-        3 * counts.into_iter().sum::<usize>() >= self.pending.len()
+        2 * counts.into_iter().sum::<usize>() >= self.pending.len()
     }
 
     /// Removes cancelled timers, which otherwise stay queued until they are due.
@@ -86,6 +109,10 @@ impl<M: Model> World<M> {
             (lps.iter_mut()).for_each(|lp| drop(lp.core.take_all_cancelled()));
         });
     }
+}
+
+fn least_of<E>(events: &[Event<E>]) -> Key {
+    events.iter().min().map_or(Key::MAX, |event| event.key)
 }
 
 /// The pending events, in the form that the last engine left them in. Short runs in a row on one
@@ -130,20 +157,35 @@ impl<E> Pending<E> {
         E: Clone,
     {
         let mut events = Vec::with_capacity(self.len());
+        prefer_huge_pages(&mut events);
         events.extend(self.iter().cloned());
         events
+    }
+
+    /// The same in pieces, with help if there are many.
+    pub(crate) fn copies(&mut self, helpers: Helpers<'_>) -> Vec<Vec<Event<E>>>
+    where
+        E: Clone + Send,
+    {
+        let helpers = helpers.for_items(self.len());
+        if let Self::Tiled(tiles) = self {
+            return tiles.copies(helpers);
+        }
+        let mut events = self.take_with(helpers);
+        let copies = helpers.map_pieces(&mut events, |_, events| events.to_vec());
+        *self = Self::Loose(events);
+        copies
     }
 
     /// The least key, or `Key::MAX`.
     #[inline(never)]
     pub(crate) fn least(&mut self) -> Key {
-        let least = match self {
-            Self::Loose(events) => events.iter().min(),
-            Self::Queued(queue) => queue.peek(),
-            Self::Split(split) => return split.least(),
-            Self::Tiled(tiles) => return tiles.least(),
-        };
-        least.map_or(Key::MAX, |event| event.key)
+        match self {
+            Self::Loose(events) => least_of(events),
+            Self::Queued(queue) => queue.peek().map_or(Key::MAX, |event| event.key),
+            Self::Split(split) => split.least(),
+            Self::Tiled(tiles) => tiles.least(),
+        }
     }
 
     /// Adds an event between runs in one process.

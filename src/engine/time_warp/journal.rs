@@ -29,6 +29,8 @@ pub(super) struct Journal<S, E> {
     spares: Vec<Volume<S, E>>,
     /// All entries before this place are final or undone.
     settled: u64,
+    /// The executions from there on that have not been undone.
+    pub(super) standing: u64,
     /// What the entries from `settled` on have sent or cancelled, and the number of the first of those.
     sent: VecDeque<Address>,
     first_sent: u32,
@@ -46,6 +48,7 @@ impl<S: Clone, E> Journal<S, E> {
             closed: VecDeque::new(),
             spares: Vec::new(),
             settled: 1,
+            standing: 0,
             sent: VecDeque::new(),
             first_sent: 0,
             index: Index::new(lp_count.min(LEAST_SLOTS)),
@@ -184,6 +187,7 @@ impl<S: Clone, E> Journal<S, E> {
         // A long volume has left the cache, and a store that misses holds up all later ones.
         let entries = &self.open.entries;
         prefetch(entries.as_ptr().wrapping_add(entries.len() + AHEAD));
+        self.standing += u64::from(counted);
         self.open.entries.push(Entry {
             event,
             links,
@@ -217,19 +221,21 @@ impl<S: Clone, E> Journal<S, E> {
     pub(super) fn settle(&mut self, bound: Key, frontier: &mut Key) -> Option<Address> {
         loop {
             let volume = self.closed.front().unwrap_or(&self.open);
-            let (mut settled, mut greatest) = (self.settled, *frontier);
-            let unsettled = volume.entries[(settled - volume.first) as usize..]
-                .iter()
-                .find(|entry| {
-                    let stays = !entry.undone && entry.event.key >= bound;
-                    if !stays && entry.counted && !entry.undone {
-                        greatest.raise_to(entry.event.key);
-                    }
-                    settled += u64::from(!stays);
-                    stays
-                });
-            (self.settled, *frontier) = (settled, greatest);
-            if let Some(Entry { event, links, .. }) = unsettled {
+            let entries = &volume.entries[(self.settled - volume.first) as usize..];
+            let stays = |entry: &Entry<E>| entry.event.key >= bound && !entry.undone;
+            let count = entries.iter().position(stays).unwrap_or(entries.len());
+            let (mut greatest, mut executions) = (*frontier, 0);
+            // From the back, the keys nearly always fall, which is easy to predict.
+            for entry in entries[..count].iter().rev() {
+                let stands = entry.counted & !entry.undone;
+                executions += u64::from(stands);
+                if entry.event.key > greatest && stands {
+                    greatest = entry.event.key;
+                }
+            }
+            (self.settled, *frontier) = (self.settled + count as u64, greatest);
+            self.standing -= executions;
+            if let Some(Entry { event, links, .. }) = entries.get(count) {
                 let spent = links.sent.wrapping_sub(self.first_sent);
                 self.sent.drain(..spent as usize);
                 self.first_sent = links.sent;
@@ -334,6 +340,7 @@ impl<S: Clone, E> Journal<S, E> {
                 .range(start_of(place)..start_of(place + 1))
                 .cloned(),
         );
+        self.standing -= u64::from(self.entry(place).counted);
         let (volume, offset) = self.volume_mut(place);
         let entry = &mut volume.entries[offset];
         entry.undone = true;

@@ -233,5 +233,6 @@ impl<M: Model> TimeWarp<M> {
         while let Some(oldest) = self.journal.settle(settled, &mut share.frontier) {
             self.roll_back(share, oldest.to, oldest.key);
         }
+        debug_assert_eq!(self.journal.standing, 0);
     }
 }

@@ -169,9 +169,9 @@ impl Window {
             .clamp(1, self.size / 8)
             .min(LONGEST_BURST);
         // The slowest worker wastes nothing and so has a large window, but the others wait for its reports,
-        // and what it sends late is a straggler. So no burst runs more than a quarter of the breadth.
+        // and what it sends late is a straggler. So no burst runs more than half the breadth.
         if self.speculating {
-            let narrow = (breadth as f64 / 4.0).max(TURN_TIME * executed / worked);
+            let narrow = (breadth as f64 / 2.0).max(TURN_TIME * executed / worked);
             self.burst = self.burst.min(narrow as u32).max(1);
         }
         worked / executed

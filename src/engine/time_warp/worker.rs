@@ -91,6 +91,8 @@ impl<'a, 'd, M: Model> Worker<'a, 'd, M> {
 
     /// Runs until the last round, and returns the share with all speculation undone.
     pub(super) fn run(mut self) -> Share<'a, 'd, M> {
+        // The events of the LPs that have come to it are in its inbox by now.
+        self.read_mail();
         self.share.least_unprocessed();
         self.crew.ready();
         while !self.is_done() {
@@ -101,10 +103,24 @@ impl<'a, 'd, M: Model> Worker<'a, 'd, M> {
                 if self.share.post.is_moving_data() {
                     self.waiter.stir();
                 }
-                self.waiter.wait();
+                self.pass_time();
             }
         }
         self.finish()
+    }
+
+    /// A long step of one worker soon stops the others. Those of theirs that are coming up cost nothing now.
+    fn pass_time(&mut self) {
+        self.share.ledger.help_to_deliver();
+        if self
+            .share
+            .agenda
+            .refit_pays_after()
+            .is_some_and(|wait| self.waiter.so_far() > wait)
+        {
+            self.share.agenda.refit();
+        }
+        self.waiter.wait();
     }
 
     pub(super) fn is_done(&self) -> bool {
@@ -144,7 +160,8 @@ impl<'a, 'd, M: Model> Worker<'a, 'd, M> {
         self.share.stats.waiting = self.waiter.total();
         self.share.measures.window = Some(self.window.size());
         (self.speculation).finish(&mut self.share, self.horizon);
-        self.share.post.flush();
+        self.share.post.close();
+        self.share.agenda.least();
         self.share
     }
 
@@ -266,6 +283,8 @@ impl<'a, 'd, M: Model> Worker<'a, 'd, M> {
             }
             self.share.stats.waiting = self.waiter.total();
             self.crew.publish(thread, &self.share.stats, estimate.gvt);
+            let handler = self.share.measures.sampler.mean_seconds();
+            (self.crew).publish_speculation(thread, self.speculation.journal.standing, handler);
         }
     }
 }

@@ -15,7 +15,7 @@ use std::time::Duration;
 pub(super) use self::lasting::Lasting;
 use self::subject::Subject;
 pub(super) use self::subject::{Venue, run};
-use super::auto::{Auto, Terms};
+use super::auto::{Auto, Choice, Terms};
 use super::population::Population;
 use super::standing::{Standing, Step};
 use super::watch::Watch;
@@ -228,7 +228,9 @@ impl Driver<'_> {
             self.standing.cut_short = self.watch.pause().map(Ok);
         }
         self.standing.overdue = self.watch.is_overdue();
-        let engine = self.choose().engine;
+        let Choice {
+            engine, threads, ..
+        } = self.choose();
         let (subject, standing) = (&mut *self.subject, &mut self.standing);
         // The leg had to reckon with the most events that there might be. Now they can be counted.
         let shortage =
@@ -245,7 +247,7 @@ impl Driver<'_> {
             standing.failure = exploding.then(|| overflow.clone());
             standing.cut_short = Some(Err(overflow));
         }
-        (standing.next, standing.live) = subject.outlook();
+        (standing.next, standing.live) = subject.outlook(threads);
         standing.frontier = *subject.frontier();
     }
 

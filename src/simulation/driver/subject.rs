@@ -55,7 +55,7 @@ pub(super) trait Subject {
     /// The key of one pending event in `stride`.
     fn sample(&self, stride: usize) -> Vec<Key>;
     /// The least pending key, and whether any pending event will really run.
-    fn outlook(&mut self) -> (Key, bool);
+    fn outlook(&mut self, threads: usize) -> (Key, bool);
     fn frontier(&mut self) -> &mut Key;
 
     fn queue_bytes(&self, engine: Engine, pending: usize) -> usize;
@@ -173,8 +173,12 @@ impl<M: Model> Subject for Typed<'_, '_, '_, M> {
         keys
     }
 
-    fn outlook(&mut self) -> (Key, bool) {
-        (self.world.skip_cancelled(), self.world.has_live_events())
+    fn outlook(&mut self, threads: usize) -> (Key, bool) {
+        let helpers = Helpers::new::<M>(self.pool, threads);
+        (
+            self.world.skip_cancelled(Some(helpers)),
+            self.world.has_live_events(),
+        )
     }
 
     fn frontier(&mut self) -> &mut Key {

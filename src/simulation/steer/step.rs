@@ -84,7 +84,7 @@ impl<M: Model> Simulation<M> {
             self.purge_above = population.purge_above;
         }
         self.world.pending.order();
-        let next = self.world.skip_cancelled();
+        let next = self.world.skip_cancelled(None);
         self.note_next(next);
         if let Some(fault) = self.lasting.fault.take_if(|fault| fault.key <= next) {
             return Err(self.fail(fault));
@@ -126,7 +126,7 @@ impl<M: Model> Simulation<M> {
         self.least_delay = self.least_delay.min(effects.least_delay);
         self.world.frontier.raise_to(event.key);
         self.committed += 1;
-        let next = self.world.skip_cancelled();
+        let next = self.world.skip_cancelled(None);
         self.note_next(next);
         let from_inits = std::mem::take(&mut self.first_outputs).into_iter();
         let mut earlier_outputs = from_inits.map(|(lp, output)| (0.0, lp, output)).collect();

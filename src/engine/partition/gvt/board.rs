@@ -6,12 +6,13 @@
 
 use crossbeam_utils::CachePadded;
 
+use super::bulletin::Bulletin;
 use super::tally::{Bulk, Estimate, OVERLAP, Tally};
 use super::tree::{Signal, Tree};
 use crate::model::{Key, Time};
 use crate::queue::SpinLock;
 use crate::sync::atomic::AtomicU64;
-use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::sync::atomic::Ordering::Relaxed;
 
 /// The workers or nodes that meet at a node. Each holds its lock for as long as a line takes to cross.
 const FAN_IN: usize = 8;
@@ -27,9 +28,9 @@ pub(in crate::engine) struct Board {
     tree: CachePadded<SpinLock<Tree>>,
     /// The last round that has been started. It guards no data.
     started: CachePadded<AtomicU64>,
-    /// The last round that has a result, and that result or a later one. Both are written under the
-    /// lock of `tree`. The workers of each node have a copy, so that they do not all queue for one.
-    results: Vec<CachePadded<(AtomicU64, SpinLock<Estimate>)>>,
+    /// What holds before any round, and the latest result, which is posted under the lock of `tree`.
+    pub(super) first: Estimate,
+    pub(super) result: CachePadded<Bulletin>,
 }
 
 impl Board {
@@ -60,26 +61,14 @@ impl Board {
             levels: widths.map(level).collect(),
             tree: SpinLock::new(Tree::new(place, lookahead, end, first)).into(),
             started: AtomicU64::new(0).into(),
-            results: (0..threads.div_ceil(FAN_IN))
-                .map(|_| (AtomicU64::new(0), SpinLock::new(first)).into())
-                .collect(),
+            first,
+            result: CachePadded::default(),
         }
     }
 
     #[inline]
     pub(super) fn started(&self) -> Bulk {
         self.started.load(Relaxed)
-    }
-
-    pub(super) fn estimate(&self, thread: usize) -> Estimate {
-        *self.results[thread / FAN_IN].1.lock()
-    }
-
-    /// Whether a round after this one has a result.
-    #[inline]
-    pub(super) fn has_passed(&self, thread: usize, round: Bulk) -> bool {
-        // Acquire pairs with the store in `change_tree`.
-        self.results[thread / FAN_IN].0.load(Acquire) > round
     }
 
     /// Here and below, `outgoing` gets the signals that the caller has to send, with their ranks.
@@ -128,10 +117,7 @@ impl Board {
             self.started.fetch_max(tree.started, Relaxed);
         }
         if tree.estimate.round > known {
-            for result in &self.results {
-                *result.1.lock() = tree.estimate;
-                result.0.store(tree.estimate.round, Release);
-            }
+            self.result.post(tree.estimate);
         }
     }
 }

@@ -14,6 +14,7 @@
 //! included. Keys never fall from cause to effect.
 
 mod board;
+mod bulletin;
 mod tally;
 #[cfg(all(test, not(loom)))]
 mod tests;
@@ -54,7 +55,7 @@ impl<'a> Gvt<'a> {
             own: Tally::default(),
             promises: VecDeque::new(),
             // No round has a result before this worker has taken part.
-            estimate: board.estimate(thread),
+            estimate: board.first,
             outgoing: Vec::new(),
         }
     }
@@ -68,8 +69,8 @@ impl<'a> Gvt<'a> {
 
     #[inline]
     fn read_estimate(&mut self) {
-        if self.board.has_passed(self.thread, self.estimate.round) {
-            let before = std::mem::replace(&mut self.estimate, self.board.estimate(self.thread));
+        if let Some(estimate) = self.board.result.after(self.estimate.round) {
+            let before = std::mem::replace(&mut self.estimate, estimate);
             (self.promises).drain(..(self.estimate.round - before.round) as usize);
         }
     }

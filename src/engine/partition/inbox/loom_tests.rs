@@ -16,7 +16,7 @@ fn batches_arrive_once_and_in_order() {
                 for batch in batches {
                     inbox.push(Box::new(Envelope {
                         batch: UnsafeCell::new(batch),
-                        older: Link::default(),
+                        older: Default::default(),
                     }));
                 }
             })

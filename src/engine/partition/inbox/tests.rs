@@ -10,7 +10,7 @@ fn drops() {
     (0..3).for_each(|_| {
         inbox.push(Box::new(Envelope {
             batch: token.clone(),
-            older: Link::default(),
+            older: Default::default(),
         }))
     });
     assert_eq!(Arc::strong_count(&token), 4);

@@ -4,6 +4,9 @@
 //! multiple of what the last one took, and that multiple grows with each plan that gains little. So where
 //! nothing can be gained, planning takes a small share of what is lost anyway.
 //!
+//! Samples can promise a gain that is not there. So each move that has not cut the losses doubles what the
+//! next has to promise.
+//!
 //! The first plan needs few samples, since a gross imbalance shows at once. Each needs more than the last.
 
 use std::ops::RangeInclusive;
@@ -20,7 +23,9 @@ const USUAL_SAMPLES: usize = 1 << 15;
 /// By this factor the samples grow, until there are enough.
 const GROWTH: usize = 4;
 /// How many times its price is lost before the next plan: from that after a good plan, it doubles.
-const PATIENCE: RangeInclusive<f64> = 2.0..=32.0;
+const PATIENCE: RangeInclusive<f64> = 2.0..=64.0;
+/// About the seconds that the first plan takes for each group of LPs.
+const PER_GROUP: f64 = 50e-9;
 /// A plan that gains this share of the time is a sign that the load moves, so the next may follow soon.
 const GOOD_GAIN: f64 = 0.1;
 /// Each look wakes the caller's thread, which may have to take a worker's core.
@@ -31,41 +36,60 @@ pub(super) struct Budget {
     workers: usize,
     /// The time and the loss of this leg, as far as they have been counted.
     counted: (f64, f64),
-    /// Since the last plan, and since the last move.
+    /// The loss since the last plan.
     lost: f64,
+    /// The time and the loss since the last move.
     time: f64,
+    lost_here: f64,
     /// What the last plan took, and how many times that must be lost before the next.
     price: f64,
     patience: f64,
     /// What it last took to end a leg for a move, and to deal out the events.
     ending: f64,
-    pub(super) dealing: f64,
+    dealing: f64,
+    /// The events that were dealt then, and those that are pending now.
+    events: (usize, usize),
     /// The samples that a worker needs for the next plan, and the most that it keeps.
     wanted: usize,
     capacity: usize,
+    /// The share of the time that may be lost if the last move has kept half its promise.
+    goal: Option<f64>,
+    /// A move has to repay its cost so many times.
+    doubt: f64,
     /// All costs count so many times.
     thrift: f64,
 }
 
 impl Budget {
-    pub(super) fn new(workers: usize) -> Self {
+    pub(super) fn new(workers: usize, groups: usize) -> Self {
         Self {
             workers,
             counted: (0.0, 0.0),
             lost: 0.0,
             time: 0.0,
-            price: 0.0,
-            patience: 1.0,
+            price: PER_GROUP * groups as f64,
+            patience: *PATIENCE.start(),
             ending: 0.0,
             dealing: 0.0,
+            events: (1, 1),
             wanted: FIRST_SAMPLES,
             capacity: (USUAL_SAMPLES / workers).clamp(GROWTH * FIRST_SAMPLES, *CAPACITY.start()),
+            lost_here: 0.0,
+            goal: None,
+            doubt: 1.0,
             thrift: 1.0,
         }
     }
 
     pub(super) fn ignore_costs(&mut self) {
         self.thrift = 0.0;
+    }
+
+    pub(super) fn note_setup(&mut self, pending: usize, took: Option<Duration>) {
+        self.events.1 = pending;
+        if let Some(took) = took {
+            (self.dealing, self.events.0) = (took.as_secs_f64(), pending.max(1));
+        }
     }
 
     pub(super) fn count(&mut self, pulse: Pulse) {
@@ -76,6 +100,7 @@ impl Budget {
         let before = std::mem::replace(&mut self.counted, (time, lost));
         self.time += time - before.0;
         self.lost += lost - before.1;
+        self.lost_here += lost - before.1;
     }
 
     pub(super) fn end_leg(&mut self, pulse: Pulse) {
@@ -85,7 +110,7 @@ impl Budget {
 
     /// The time from the plan to the end of its leg is part of what a move costs.
     pub(super) fn begin_move(&mut self) {
-        (self.ending, self.time, self.lost) = (self.time, 0.0, 0.0);
+        (self.ending, self.time, self.lost, self.lost_here) = (self.time, 0.0, 0.0, 0.0);
     }
 
     /// What has yet to be lost before a plan is due.
@@ -108,7 +133,16 @@ impl Budget {
     /// Whether to move for a plan that would have saved the share `gain` of the time. It is expected to
     /// last twice as long as the present placement has.
     pub(super) fn allows_move(&self, gain: f64) -> bool {
-        2.0 * gain * self.time >= self.thrift * (self.ending + self.dealing)
+        // Each event that has been added since would be mailed.
+        let dealing = self.dealing + MAIL * self.events.1.saturating_sub(self.events.0) as f64;
+        2.0 * gain * self.time >= self.thrift * self.doubt() * (self.ending + dealing)
+    }
+
+    fn doubt(&self) -> f64 {
+        match self.goal {
+            Some(goal) if self.lost_here > goal * self.time => 2.0 * self.doubt,
+            _ => (self.doubt / 2.0).max(1.0),
+        }
     }
 
     /// A plan has taken so long. If it is adopted, it has a `gain`.
@@ -119,7 +153,11 @@ impl Budget {
         } else {
             PATIENCE.end().min(2.0 * self.patience)
         };
-        self.time = if gain > 0.0 { 0.0 } else { self.time };
+        if gain > 0.0 {
+            let kept = 1.0 - self.lost_here / self.time;
+            (self.doubt, self.goal) = (self.doubt(), Some(1.0 - kept / (1.0 - gain / 2.0)));
+            self.time = 0.0;
+        }
         self.wanted = (GROWTH * self.wanted).min(self.capacity / 2);
     }
 

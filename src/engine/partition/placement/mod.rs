@@ -52,10 +52,11 @@ impl Placement {
             let measures: Vec<_> = here.clone().map(|_| Measures::default()).collect();
             // LPs do not move between ranks.
             let can_move = workers > 1 && here.len() == workers;
+            let owners = Owners::blocks(lp_count, workers);
             let planner = Planner {
-                owners: Owners::blocks(lp_count, workers),
                 trays: measures.iter().map(|own| own.sampler.tray()).collect(),
-                budget: can_move.then(|| Budget::new(workers)),
+                budget: can_move.then(|| Budget::new(workers, owners.groups())),
+                owners,
                 moved: None,
             };
             self.0.push((planner, measures));
@@ -81,10 +82,11 @@ impl Planner {
         self.budget.iter_mut().for_each(Budget::ignore_costs);
     }
 
-    /// It has taken so long to deal the events out and to queue them, as a move would.
-    pub(super) fn note_deal(&mut self, took: Duration) {
+    /// The leg has begun with so many events `pending`. It `took` so long to deal them out and to queue
+    /// them, as a move would, unless they were in their queues.
+    pub(super) fn note_setup(&mut self, pending: usize, took: Option<Duration>) {
         if let Some(budget) = &mut self.budget {
-            budget.dealing = took.as_secs_f64();
+            budget.note_setup(pending, took);
         }
     }
 

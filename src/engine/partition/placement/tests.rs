@@ -104,7 +104,7 @@ fn a_hot_region_that_moves_is_shared_wherever_it_goes() {
 
 #[test]
 fn plans_that_gain_nothing_become_rare() {
-    let (mut budget, millisecond) = (Budget::new(2), Duration::from_millis(1));
+    let (mut budget, millisecond) = (Budget::new(2, 64), Duration::from_millis(1));
     let mut plans = 0;
     for _ in 0..10_000 {
         budget.end_leg(Pulse {
@@ -118,7 +118,35 @@ fn plans_that_gain_nothing_become_rare() {
             plans += 1;
         }
     }
-    assert!((20..100).contains(&plans), "{plans}");
+    assert!((10..50).contains(&plans), "{plans}");
+}
+
+#[test]
+fn moves_that_do_not_keep_their_promise_become_rare() {
+    // Each plan promises a third of the time, and a move takes 2 ms. The losses are `after` that.
+    let moves = |after: u32| {
+        let (mut budget, millisecond) = (Budget::new(2, 64), Duration::from_millis(1));
+        budget.note_setup(1000, Some(2 * millisecond));
+        let (mut moves, mut since) = (0, 0);
+        for _ in 0..3000 {
+            since += 1;
+            budget.end_leg(Pulse {
+                events: 20_000,
+                busy: millisecond,
+                // The load moves on after a while, and is as uneven as ever.
+                waiting: millisecond * if moves > 0 && since < 20 { after } else { 10 } / 10,
+                ..Pulse::default()
+            });
+            if since >= 20 && budget.allows_move(1.0 / 3.0) {
+                budget.pay(Duration::ZERO, 1.0 / 3.0);
+                budget.begin_move();
+                (moves, since) = (moves + 1, 0);
+            }
+        }
+        moves
+    };
+    assert!((5..15).contains(&moves(10)), "{}", moves(10));
+    assert!(moves(0) > 2 * moves(10), "{}", moves(0));
 }
 
 /// Has the first of `measures` sample events of the first quarter of 64 LPs.
@@ -136,6 +164,11 @@ fn a_plan_is_made_within_a_leg_and_outlasts_other_numbers_of_workers() {
     let (planner, measures) = placement.of(64, &(0..4), 4);
     assert!(planner.look(Pulse::default(), 1e9).is_some());
     sample_lopsided(measures);
+    assert!(
+        planner.look(Pulse::default(), 1e9).is_some(),
+        "nothing has been lost yet"
+    );
+    planner.ignore_costs();
     assert!(planner.look(Pulse::default(), 1e9).is_none());
     let (planned, blocks) = (planner.owners.clone(), Owners::blocks(64, 4));
     let moved = (0..64).filter(|&lp| planned.of(lp) != blocks.of(lp));
@@ -146,6 +179,7 @@ fn a_plan_is_made_within_a_leg_and_outlasts_other_numbers_of_workers() {
     // Among ranks, the blocks stay.
     let (planner, measures) = placement.of(64, &(0..2), 4);
     sample_lopsided(measures);
+    planner.ignore_costs();
     assert!(planner.look(Pulse::default(), 1e9).is_some() && planner.owners.is(&blocks));
 }
 

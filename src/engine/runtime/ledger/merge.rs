@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use std::hint::select_unpredictable;
 
 use super::shelf::Record;
+use crate::memory::prefetch;
 use crate::model::Key;
 
 /// A run, and the bits of the time of its first record. Those of infinity stand for an empty run.
@@ -14,6 +15,8 @@ struct Head {
     run: usize,
 }
 
+/// How many records ahead a run is fetched.
+const AHEAD: usize = 3;
 const EMPTY: u64 = f64::INFINITY.to_bits();
 
 pub(super) struct Merge<O> {
@@ -34,9 +37,13 @@ impl<O> Default for Merge<O> {
 }
 
 impl<O> Merge<O> {
-    /// Empties the runs into `deliver`, in key order.
+    pub(super) fn len(&self) -> usize {
+        self.runs.iter().map(VecDeque::len).sum()
+    }
+
+    /// Hands the `most` earliest records to `deliver`, in key order.
     #[inline]
-    pub(super) fn drain(&mut self, mut deliver: impl FnMut(Record<O>)) {
+    pub(super) fn drain(&mut self, most: usize, mut deliver: impl FnMut(Record<O>)) {
         // Those that have records come first, and only they take part.
         let mut count = 0;
         for run in 0..self.runs.len() {
@@ -50,7 +57,12 @@ impl<O> Merge<O> {
         }
         self.losers.resize(count, self.head(0));
         let mut winner = self.play(1);
-        while let Some(record) = self.runs[winner.run].pop_front() {
+        for _ in 0..most {
+            let Some(record) = self.runs[winner.run].pop_front() else {
+                return;
+            };
+            // The CPU does not follow dozens of streams by itself.
+            (self.runs[winner.run].get(AHEAD)).inspect(|&soon| prefetch(soon));
             winner = self.head(winner.run);
             let mut node = (count + winner.run) / 2;
             while node > 0 {
@@ -110,6 +122,7 @@ mod tests {
         #[test]
         fn any_runs_come_out_in_key_order(
             runs in prop::collection::vec(prop::collection::vec((0..6u8, 0..4u32), 0..9), 0..12),
+            most in 1..60usize,
         ) {
             let (mut merge, mut all) = (Merge::default(), Vec::new());
             for (run, count) in runs.iter().zip(1..) {
@@ -121,7 +134,10 @@ mod tests {
                 all.extend(keys.into_iter().zip(0..));
             }
             let mut merged = Vec::new();
-            merge.drain(|record| merged.push((record.key, record.value)));
+            for pieces in 1..=all.len().div_ceil(most) {
+                merge.drain(most, |record| merged.push((record.key, record.value)));
+                prop_assert_eq!(merged.len(), all.len().min(pieces * most));
+            }
             all.sort();
             prop_assert_eq!(merged, all);
         }

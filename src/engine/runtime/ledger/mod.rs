@@ -1,7 +1,8 @@
 //! Where the effects of executions wait until every earlier event has committed.
 //!
 //! Each worker puts them on a shelf of its own, so an event that emits takes no shared lock. Now and
-//! then one thread takes what GVT has passed from all shelves, merges it and calls the callback.
+//! then one thread takes what GVT has passed from all shelves. That is merged for the callback in short
+//! slices, each by any worker, so that none falls far behind the others.
 
 mod batch;
 mod merge;
@@ -40,9 +41,12 @@ pub(crate) struct Ledger<'d, O> {
     shelves: Vec<CachePadded<Slot<O>>>,
     /// The earliest event that called `stop`, or `Key::MAX`, and the earliest fault.
     halts: Mutex<(Key, Option<Fault>)>,
-    /// Set under the lock of a shelf that is not empty. A release clears it before it visits them.
+    /// Set under the lock of a shelf that is not empty. A release clears it before it visits them, and
+    /// sets it if it leaves some of what it has taken.
     holding: AtomicBool,
     // The rest only spares or spends time, so a stale value does no harm.
+    /// Whether some of what has been taken is left.
+    has_rest: AtomicBool,
     full_shelves: AtomicUsize,
     /// The outputs that all shelves together should hold at most.
     room: AtomicUsize,
@@ -146,6 +150,7 @@ impl<'d, O> Ledger<'d, O> {
             shelves: Vec::new(),
             halts: Mutex::new((Key::MAX, None)),
             holding: AtomicBool::new(false),
+            has_rest: AtomicBool::new(false),
             full_shelves: AtomicUsize::new(0),
             room: AtomicUsize::new(book.cost.room()),
             least_delay: AtomicU64::new(least_delay.to_bits()),
@@ -284,6 +289,13 @@ impl<'d, O> Ledger<'d, O> {
 
     #[inline(never)]
     fn release_into(&self, book: &mut Book<'d, O>, gvt: Key) {
+        self.deliver(book, usize::MAX);
+        self.take(book, gvt);
+        self.deliver(book, usize::MAX);
+    }
+
+    /// Takes from the shelves what is before `gvt`. All that was taken earlier must have been delivered.
+    fn take(&self, book: &mut Book<'d, O>, gvt: Key) {
         self.holding.store(false, Relaxed);
         book.taken
             .runs
@@ -296,14 +308,27 @@ impl<'d, O> Ledger<'d, O> {
                     .for_each(|note| self.add_delays(book, note.value));
             });
         }
-        let outputs = book.taken.runs.iter().map(VecDeque::len).sum();
-        if outputs > 0 {
-            let started = Instant::now();
-            sync::crossing(outputs * size_of::<Record<O>>());
-            sync::count(Work::Item, outputs);
-            book.deliver_taken();
-            book.cost.add(outputs, started.elapsed().as_secs_f64());
-            self.room.store(book.cost.room(), Relaxed);
+    }
+
+    /// Delivers up to `most` of the outputs that have been taken.
+    #[inline(never)]
+    fn deliver(&self, book: &mut Book<'d, O>, most: usize) {
+        let taken = book.taken.len();
+        if taken == 0 {
+            return;
+        }
+        let (outputs, started) = (taken.min(most), Instant::now());
+        sync::crossing(outputs * size_of::<Record<O>>());
+        sync::count(Work::Item, outputs);
+        book.deliver_taken(outputs);
+        book.cost.add(outputs, started.elapsed().as_secs_f64());
+        self.room.store(book.cost.room(), Relaxed);
+        let has_rest = book.taken.len() > 0;
+        if has_rest != self.has_rest.load(Relaxed) {
+            self.has_rest.store(has_rest, Relaxed);
+        }
+        if has_rest && !self.holding.load(Relaxed) {
+            self.holding.store(true, Relaxed);
         }
     }
 
@@ -347,11 +372,12 @@ impl<'d, O> Ledger<'d, O> {
 }
 
 impl<O> Book<'_, O> {
-    /// Merges `taken`, and leaves it empty.
-    fn deliver_taken(&mut self) {
+    fn deliver_taken(&mut self, most: usize) {
         let Some(deliver) = &mut self.deliver else {
             return self.taken.runs.iter_mut().for_each(VecDeque::clear);
         };
-        (self.taken).drain(|record| deliver(record.key, record.lp as LpId, record.value));
+        (self.taken).drain(most, |record| {
+            deliver(record.key, record.lp as LpId, record.value)
+        });
     }
 }

@@ -1,15 +1,15 @@
 //! One worker's way into the ledger.
 
-use std::sync::TryLockError;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::Ledger;
 use super::batch::Batch;
 use super::shelf::Delays;
+use super::{BACKLOG_SECONDS, Ledger};
 use crate::model::{Effects, Key, Time};
 
-/// A release visits every shelf, which takes a few microseconds with many workers.
+/// A release visits every shelf, which takes a few microseconds with many workers. A slice of
+/// outputs takes about as long as this.
 const RELEASE_EVERY: Duration = Duration::from_micros(200);
 
 pub(in crate::engine) struct Writer<'a, 'd, O> {
@@ -75,15 +75,36 @@ impl<O> Writer<'_, '_, O> {
         if self.is_full() {
             return ledger.release_into(&mut ledger.open(), gvt);
         }
-        let now = ledger.opened.elapsed();
-        if now < Duration::from_nanos(ledger.released_at.load(Relaxed)) + RELEASE_EVERY {
+        if !ledger.has_rest.load(Relaxed) {
+            let now = ledger.opened.elapsed();
+            if now < Duration::from_nanos(ledger.released_at.load(Relaxed)) + RELEASE_EVERY {
+                return;
+            }
+            ledger.released_at.store(now.as_nanos() as u64, Relaxed);
+        }
+        self.deliver_slice(Some(gvt));
+    }
+
+    /// For a worker that has to wait: delivers some of what others have left.
+    #[inline]
+    pub(in crate::engine) fn help_to_deliver(&self) {
+        if self.ledger.has_rest.load(Relaxed) {
+            self.deliver_slice(None);
+        }
+    }
+
+    /// Does nothing while another thread delivers. If nothing is left, it takes what is before `gvt`.
+    #[inline(never)]
+    fn deliver_slice(&self, gvt: Option<Key>) {
+        let ledger = self.ledger;
+        let Ok(mut book) = ledger.book.try_lock() else {
             return;
+        };
+        if let (Some(gvt), 0) = (gvt, book.taken.len()) {
+            ledger.take(&mut book, gvt);
         }
-        ledger.released_at.store(now.as_nanos() as u64, Relaxed);
-        match ledger.book.try_lock() {
-            Ok(mut book) => ledger.release_into(&mut book, gvt),
-            Err(TryLockError::WouldBlock | TryLockError::Poisoned(_)) => {}
-        }
+        let slice = ledger.room() as f64 * RELEASE_EVERY.as_secs_f64() / BACKLOG_SECONDS;
+        ledger.deliver(&mut book, slice.ceil() as usize);
     }
 
     /// Whether this worker holds so many outputs that it should run only the earliest event of all.

@@ -16,6 +16,11 @@ const STACK_STEP: usize = 256 << 10;
 /// What the worker with a given number does. It must not unwind.
 pub(super) type Task<'a> = &'a (dyn Fn(usize) + Sync);
 
+/// Of `count` threads, the caller starts so many, and those start the others.
+pub fn starters(count: usize) -> usize {
+    count.isqrt()
+}
+
 /// A thread could not be had.
 #[derive(Debug)]
 pub(crate) struct Refusal {
@@ -117,7 +122,36 @@ impl Team {
         let known = orders.handles.len().max(count);
         orders.handles.resize_with(known, || None);
         orders.kept = orders.kept.max(count);
-        let mut room = None;
+        let starters = starters(count);
+        let is_missing = |&index: &usize| orders.handles[index].is_none();
+        let missing: Vec<_> = (starters..count).filter(is_missing).collect();
+        drop(orders);
+        // Where the address space is limited, each thread needs a look at what the last has left.
+        if missing.len() > starters && Spare::to_map() == Spare::UNKNOWN {
+            self.start_in_turn(starters)?;
+            let start = |starter| {
+                for &index in missing.iter().skip(starter).step_by(starters) {
+                    self.start_if_allowed(index);
+                }
+            };
+            self.post(starters, &start, &mut |_| {});
+        }
+        self.start_in_turn(count)
+    }
+
+    /// On a worker, whose task does not end until the new one has arrived. A refusal is left for the
+    /// caller to meet.
+    fn start_if_allowed(&self, index: usize) {
+        self.shared.lock().awaited += 1;
+        let handle = self.spawn(index, Spare::UNKNOWN).ok();
+        let mut orders = self.shared.lock();
+        orders.awaited -= usize::from(handle.is_none());
+        orders.handles[index] = handle;
+    }
+
+    /// Starts those of the first `count` that are not alive, from this thread.
+    fn start_in_turn(&self, count: usize) -> Result<(), Refusal> {
+        let (mut orders, mut room) = (self.shared.lock(), None);
         for index in 0..count {
             if orders.handles[index].is_some() {
                 continue;
@@ -170,6 +204,11 @@ impl Team {
         task: Task<'_>,
         meanwhile: &mut dyn FnMut(&Running<'_>),
     ) {
+        self.post(count, task, meanwhile);
+    }
+
+    /// The caller must have the team to itself.
+    fn post(&self, count: usize, task: Task<'_>, meanwhile: &mut dyn FnMut(&Running<'_>)) {
         let posted = Posted(&self.shared);
         let mut orders = self.shared.lock();
         assert!(count <= orders.kept, "the workers have been mustered");

@@ -30,7 +30,7 @@ fn threads_of(pool: &Pool, count: usize) -> Vec<ThreadId> {
 #[test]
 fn each_wanted_worker_runs_each_task_once() {
     let pool = Pool::default();
-    for count in [2, 5, 1, 3, 5, 4].into_iter().cycle().take(300) {
+    for count in [2, 5, 1, 30, 3, 5, 4, 41].into_iter().cycle().take(300) {
         assert_eq!(threads_of(&pool, count).len(), count);
     }
 }

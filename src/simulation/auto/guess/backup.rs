@@ -2,25 +2,31 @@
 
 use std::time::{Duration, Instant};
 
-use crate::engine::{Pending, World};
+use crate::engine::{Helpers, Pending, World};
 use crate::model::{Event, Key, Lp, Model};
 
-pub(super) struct Backup<M: Model> {
-    lps: Vec<Lp<M::State>>,
-    events: Vec<Event<M::Event>>,
+/// It lies in pieces, each of which one helper makes, restores and drops.
+pub(super) struct Backup<'a, M: Model> {
+    lps: Vec<Vec<Lp<M::State>>>,
+    events: Vec<Vec<Event<M::Event>>>,
     frontier: Key,
+    /// As many as the whole pays for.
+    helpers: Helpers<'a>,
 }
 
-impl<M: Model> Backup<M> {
-    pub(super) fn of(world: &World<M>) -> Self {
+impl<'a, M: Model> Backup<'a, M> {
+    /// One thread would take about `foreseen` for the LPs.
+    pub(super) fn of(world: &mut World<M>, foreseen: Duration, all: Helpers<'a>) -> Self {
+        let (for_lps, for_events) = (all.for_work(foreseen), all.for_items(world.pending.len()));
         Self {
-            lps: world.lps.to_vec(),
-            events: world.pending.to_vec(),
+            lps: for_lps.map_pieces(&mut world.lps, |_, lps| lps.to_vec()),
+            events: world.pending.copies(all),
             frontier: world.frontier,
+            helpers: std::cmp::max_by_key(for_lps, for_events, |helpers| helpers.threads()),
         }
     }
 
-    /// About how long the LPs of `world` take to copy. It tries a few, spread over all.
+    /// About how long one thread takes to copy the LPs of `world`. It tries a few, spread over all.
     pub(super) fn foreseen(world: &World<M>) -> Duration {
         let stride = 2 * world.lps.len().isqrt() + 1;
         let copy = |lp: &Lp<M::State>| {
@@ -37,10 +43,26 @@ impl<M: Model> Backup<M> {
     }
 
     /// What `world` held goes first, so that there are never three of anything.
-    pub(super) fn restore(&self, world: &mut World<M>) {
+    pub(super) fn restore(&mut self, world: &mut World<M>) {
         world.pending = Pending::Loose(Vec::new());
-        world.pending = Pending::Loose(self.events.clone());
-        world.lps.clone_from_slice(&self.lps);
+        let events = (self.helpers).map(self.events.iter_mut().collect(), |events| events.clone());
+        world.pending = Pending::Loose(self.helpers.concat(events));
+        let mut rest = &mut world.lps[..];
+        let pairs = self.lps.iter_mut().map(|saved| {
+            let lps = rest.split_off_mut(..saved.len());
+            (lps.expect("the pieces make up the world"), saved)
+        });
+        (self.helpers).map(pairs.collect(), |(lps, saved)| lps.clone_from_slice(saved));
         world.frontier = self.frontier;
+    }
+
+    /// Drops it, with help if its values own anything.
+    pub(super) fn discard(self) {
+        if std::mem::needs_drop::<M::State>() {
+            self.helpers.map(self.lps, drop);
+        }
+        if std::mem::needs_drop::<M::Event>() {
+            self.helpers.map(self.events, drop);
+        }
     }
 }

@@ -73,7 +73,8 @@ fn run_windows<M: Model>(
     started: Instant,
     watch: Watch<'_>,
 ) -> Result<Outcome, Failure> {
-    let backup = Backup::of(world);
+    let foreseen = Duration::from_secs_f64(guess.copy);
+    let mut backup = Backup::of(world, foreseen, job.helpers());
     guess.has_copied = true;
     let (length, mut pace) = (
         guess.leg_length(started.elapsed()),
@@ -88,7 +89,7 @@ fn run_windows<M: Model>(
         outcome.add(repeat(
             &job.up_to(breach.window.start),
             world,
-            &backup,
+            &mut backup,
             &division,
             &mut pace,
         )?);
@@ -97,6 +98,7 @@ fn run_windows<M: Model>(
     } else {
         guess.hold(outcome.busy);
     }
+    backup.discard();
     guess.pace = pace;
     guess.stats = Some(GuessStats {
         groups: division.groups.count(),
@@ -129,7 +131,7 @@ fn windows<M: Model>(
 fn repeat<M: Model>(
     job: &Job<'_, '_, M>,
     world: &mut World<M>,
-    backup: &Backup<M>,
+    backup: &mut Backup<'_, M>,
     division: &Division,
     pace: &mut Pace,
 ) -> Result<Outcome, Failure> {

@@ -40,7 +40,7 @@ pub(in crate::simulation) struct Guess {
     found: Option<(Division, Breadth)>,
     /// Whether a longer sample may show better groups.
     may_improve: bool,
-    /// The seconds that a copy of the LPs is reckoned to take, and whether one has been made.
+    /// The seconds that one thread is reckoned to take for a copy of the LPs, and whether one has been made.
     copy: f64,
     has_copied: bool,
     pace: Pace,
