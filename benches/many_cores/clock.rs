@@ -3,7 +3,9 @@
 use std::cell::Cell;
 use std::sync::LazyLock;
 
-use libc::{CLOCK_MONOTONIC, CLOCK_THREAD_CPUTIME_ID, c_int, clockid_t, timespec};
+use libc::{
+    CLOCK_MONOTONIC, CLOCK_MONOTONIC_COARSE, CLOCK_THREAD_CPUTIME_ID, c_int, clockid_t, timespec,
+};
 
 /// Nanoseconds.
 pub type Nanos = u64;
@@ -53,6 +55,15 @@ fn read(clock: clockid_t) -> Nanos {
     time.tv_sec as Nanos * SECOND + time.tv_nsec as Nanos
 }
 
+fn page_faults() -> libc::c_long {
+    // SAFETY: a `rusage` is plain numbers, and the call writes to nothing else.
+    unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_THREAD, &mut usage);
+        usage.ru_minflt
+    }
+}
+
 pub fn real_now() -> Nanos {
     read(CLOCK_MONOTONIC)
 }
@@ -64,8 +75,13 @@ pub struct Stopwatch {
     /// By how much the CPU time was behind the clock, when last asked.
     off_cpu: Nanos,
     own_cost: Nanos,
-    /// Whether another program had the CPU in the last stretch, and so has evicted the caches.
-    pub was_preempted: bool,
+    /// The time of the system's last tick.
+    tick: Nanos,
+    /// Whether the system's tick, or another program, had the CPU in the last stretch.
+    pub was_interrupted: bool,
+    /// The thread's page faults, when last asked, and whether a long last stretch may have had some.
+    faults: libc::c_long,
+    pub had_faults: bool,
 }
 
 impl Stopwatch {
@@ -74,7 +90,10 @@ impl Stopwatch {
             at: 0,
             off_cpu: 0,
             own_cost: 0,
-            was_preempted: false,
+            tick: 0,
+            was_interrupted: false,
+            faults: 0,
+            had_faults: false,
         };
         let mut laps: Vec<_> = (0..1000).map(|_| watch.lap()).collect();
         laps.sort_unstable();
@@ -87,13 +106,18 @@ impl Stopwatch {
     pub fn lap(&mut self) -> Nanos {
         let before = std::mem::replace(&mut self.at, real_now());
         let mut lap = self.at - before;
-        self.was_preempted = false;
+        let tick = read(CLOCK_MONOTONIC_COARSE);
+        self.was_interrupted = std::mem::replace(&mut self.tick, tick) != tick;
+        self.had_faults = false;
         if lap > SUSPECT {
+            let faults = page_faults();
+            self.had_faults = std::mem::replace(&mut self.faults, faults) != faults;
             let on_cpu = read(CLOCK_THREAD_CPUTIME_ID);
             self.at = real_now();
             let known = std::mem::replace(&mut self.off_cpu, self.at - on_cpu);
             let away = self.off_cpu.saturating_sub(known);
-            (lap, self.was_preempted) = (lap.saturating_sub(away), away > SUSPECT);
+            lap = lap.saturating_sub(away);
+            self.was_interrupted |= away > SUSPECT;
         }
         lap.saturating_sub(self.own_cost)
     }

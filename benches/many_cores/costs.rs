@@ -14,12 +14,15 @@ const COUNTED_EVENT: f64 = 60.0;
 const ITEM: Nanos = 10;
 const CHORE: Nanos = 50;
 const ATOMIC: Nanos = 5;
-/// A stretch that takes this much longer than `COLD` times its counted cost holds work that nobody has
-/// counted, such as a sort, a plan or the clearing of a huge page.
-const UNCOUNTED: Nanos = 50_000;
+/// A stretch that takes this much longer than `COLD` times its counted cost is a long step, such as a refit
+/// or the clearing of a huge page, if it has page faults or has moved many items.
+const LONG_STEP: Nanos = 50_000;
 const COLD: Nanos = 4;
-/// The same for one in which another program had the CPU.
-const UNCOUNTED_IF_PREEMPTED: Nanos = 1_000_000;
+const MANY_ITEMS: usize = 256;
+/// The same for any other stretch, and for one that was interrupted. A loop that only reads the clock has
+/// hundreds of shorter gaps in a second. Those are part of what an event costs on average, and as all
+/// virtual cores have theirs at different times, each would stall all.
+const LONG_GAP: Nanos = 1_000_000;
 
 /// For the name of an engine, the nanoseconds of an event besides its items and chores.
 pub type EventCosts = BTreeMap<&'static str, f64>;
@@ -90,21 +93,24 @@ impl Meter {
     /// The time to charge for what the library has done since [`begin_stretch`](Self::begin_stretch).
     pub fn end_stretch(&mut self, on_worker: bool) -> Nanos {
         let time = (!self.is_repeatable()).then(|| self.stopwatch.lap());
-        let events = take_count(Work::Event);
-        let upkeep = ITEM * take_count(Work::Item) as Nanos
+        let (events, items) = (take_count(Work::Event), take_count(Work::Item));
+        let upkeep = ITEM * items as Nanos
             + CHORE * take_count(Work::Chore) as Nanos
             + ATOMIC * std::mem::take(&mut self.atomics);
         let counted = |event: f64| (event * events as f64).round() as Nanos + upkeep;
         let Some(time) = time else {
             return counted(COUNTED_EVENT);
         };
-        let margin = if self.stopwatch.was_preempted {
-            UNCOUNTED_IF_PREEMPTED
+        let has_cause = self.stopwatch.had_faults || items >= MANY_ITEMS;
+        let margin = if has_cause && !self.stopwatch.was_interrupted {
+            LONG_STEP
         } else {
-            UNCOUNTED
+            LONG_GAP
         };
         let is_ordinary = |counted| on_worker && time < COLD * counted + margin;
-        if is_ordinary(upkeep) || (on_worker && events > 0) {
+        // A long step is charged where it happens, so it is no part of what an event costs.
+        let usual = (self.sample.time / self.sample.events.max(1) as Nanos) as f64;
+        if is_ordinary(counted(usual)) || (on_worker && events > 0 && !has_cause) {
             self.sample.time += time;
             self.sample.upkeep += upkeep;
             self.sample.events += events;

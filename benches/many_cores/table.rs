@@ -2,6 +2,8 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
+use std::ops::Range;
+use std::time::{Duration, Instant};
 
 use crate::applications::Variant;
 use crate::cores::Spec;
@@ -138,12 +140,16 @@ fn print_model(name: &str, subject: &dyn Subject, flags: &Flags) -> Result<Vec<C
 fn print_spells(projection: &Projection) {
     let timed = &projection.run.timed;
     let mut last = timed[0].start;
+    let timed_between = |from: Instant, to: Instant| -> Duration {
+        let overlap = |time: &Range<Instant>| to.min(time.end) - from.max(time.start);
+        timed.iter().map(overlap).sum()
+    };
     for spell in &projection.spells {
         let length = spell.time.end - spell.time.start;
         let share = |nanos| 100.0 * nanos as f64 / length.as_nanos() as f64 / spell.workers as f64;
         println!(
             "  {:>10.2?} alone, then {length:>10.2?} on {:>3} workers: {:>3.0}% work, {:>3.0}% lines  {}",
-            spell.time.start - last,
+            timed_between(last, spell.time.start),
             spell.workers,
             share(spell.spent.running),
             share(spell.spent.crossing),
@@ -151,7 +157,10 @@ fn print_spells(projection: &Projection) {
         );
         last = spell.time.end;
     }
-    println!("  {:>10.2?} alone", timed[timed.len() - 1].end - last);
+    println!(
+        "  {:>10.2?} alone",
+        timed_between(last, timed[timed.len() - 1].end)
+    );
 
     let mut sites = BTreeMap::new();
     for &(site, time) in projection
