@@ -22,8 +22,9 @@ impl Choice {
         }
     }
 
-    pub(super) fn speculates(self) -> bool {
-        self.guesses || self.engine.speculates()
+    /// Whether the two differ in nothing but their threads.
+    pub(super) fn has_engine_of(self, other: Self) -> bool {
+        (self.engine, self.guesses) == (other.engine, other.guesses)
     }
 
     /// Whether it runs on other threads than the caller's.

@@ -1,103 +1,78 @@
 //! The rule by which `auto` chooses.
 //!
 //! It stays with a choice until that has lost its *stake* against the last rate of `sequential` or of
-//! the best choice before it, and then goes back there. Meanwhile a *purse* gets a share of the run's
-//! time. Whenever that covers what a failure would cost, it tries the choice with the best forecast
-//! among those that could be faster, and the purse pays for what the trial loses. Each defeat halves a
-//! choice's standing and makes it wait four times as long.
+//! the best choice before it, and then goes back there. Meanwhile each rival saves up for a [`trial`]: it
+//! gets a share of the run's time, in proportion to the gain that it promises, and a quarter of that after
+//! each defeat. The most promising is tried once its *savings* cover what a failure would cost.
 //!
 //! **Invariant:** no trial begins unless all that trials have lost, with the price of this one, is within
-//! [`SHARE`] of the run's time: that which has passed, and half of that which is foreseen.
+//! that share of the run's time: that which has passed, and half of that which is foreseen.
+
+mod opening;
+mod trial;
 
 use std::time::Duration;
 
+use self::trial::Trial;
 use super::Policy;
 use super::choice::{Choice, Terms};
 use super::forecast::{Forecast, QUEUEING};
 use super::guess::Guess;
+use super::records::{Past, Records, SEQUENTIAL};
 use super::stint::{ENOUGH, MEMORY, Stint};
 use crate::engine::{Outcome, Pulse};
 use crate::model::{Key, Time};
 
-/// The share of a run that trials may lose. They seldom come near it, as the losers wait ever longer.
-const SHARE: f64 = 0.08;
 /// The seconds that an engine may lose while it wakes its workers and its LPs change cores.
 const SETTLING: f64 = 2e-3;
 /// No trial begins in the first seconds of a leg, since shorter legs do not pay for waking the workers.
 const SHORTEST_LEG: f64 = SETTLING / 4.0;
-/// A forecast has to be this many times the present rate, as rates are noisy.
-const MARGIN: f64 = 1.1;
-/// Cold caches and noise do not explain a rate that is this small a part of another.
-const FAR_BEHIND: f64 = 1.0 / 4.0;
-/// After so many, a choice takes half a percent of the time, and is still back within a second.
-const MOST_DEFEATS: i32 = 3;
-
-const SEQUENTIAL: usize = 0;
-
-struct Record {
-    choice: Choice,
-    /// Committed events a second, when it last ran.
-    rate: Option<f64>,
-    /// When that was, and the seconds that it then lost.
-    left_at: f64,
-    lost: f64,
-    /// Its [lead](Stint::lead) then, which it keeps through a rival's trial.
-    lead: f64,
-    /// In a row.
-    defeats: i32,
-}
 
 /// All times are seconds that the simulation has spent under `auto`.
 pub(super) struct Chooser {
-    records: Vec<Record>,
+    records: Records,
     current: usize,
-    /// The best of the choices that it came from.
+    /// The choice that it came from, and the best of all those.
+    previous: usize,
     fallback: usize,
     stint: Stint,
     forecast: Forecast,
     elapsed: f64,
     /// What trials have lost.
     spent: f64,
-    /// A larger stake for a first trial. The slower that is, the less of it counts.
+    /// A larger stake for the start of a stint, which goes to page faults, cold caches and waking cores.
+    /// It counts as far as the stint comes near its rival, and in a choice's first at least by half.
     venture: f64,
     until: Time,
     /// Of this leg: the latest pulse, and two earlier ones, each with at most half the events of the next.
     last: Pulse,
     marks: [Option<Pulse>; 2],
     /// The trial that is to follow, if a look has ended the leg for one.
-    trial: Option<usize>,
+    trial: Option<Trial>,
+}
+
+/// The first of the greatest.
+fn best<T>(items: impl DoubleEndedIterator<Item = (T, f64)>) -> Option<(T, f64)> {
+    items.rev().max_by(|a, b| a.1.total_cmp(&b.1))
 }
 
 impl Chooser {
-    /// It starts with `sequential`, unless dealing out the events that are due a second time would cost
-    /// more than a trial does. Then it starts with the best forecast.
+    /// For a run to `until`. `sample` gives the key of one pending event in so many.
     pub(super) fn new(
         terms: Terms,
         pending: usize,
         until: Key,
         sample: &dyn Fn(usize) -> Vec<Key>,
     ) -> Self {
-        let record = |choice| Record {
-            choice,
-            rate: None,
-            left_at: 0.0,
-            lost: 0.0,
-            lead: 0.0,
-            defeats: 0,
-        };
+        let (records, mut forecast) = (Records::new(terms), Forecast::new(terms, pending));
+        let first = opening::choose(&records, &mut forecast, until, sample);
         let mut chooser = Self {
-            records: terms.choices().into_iter().map(record).collect(),
-            current: SEQUENTIAL,
+            records,
+            current: first,
+            previous: SEQUENTIAL,
             fallback: SEQUENTIAL,
             stint: Stint::default(),
-            forecast: Forecast {
-                terms,
-                // Until one is timed: an event has at least to be queued and taken.
-                event: 2.0 * QUEUEING,
-                density: 0.0,
-                pending,
-                guessed: None,
-            },
+            forecast,
             elapsed: 0.0,
             spent: 0.0,
             venture: 0.0,
@@ -106,47 +81,11 @@ impl Chooser {
             marks: [None; 2],
             trial: None,
         };
-        let is_many = |events: usize| events as f64 * QUEUEING > SETTLING;
-        if is_many(pending) && chooser.records.len() > 1 {
-            // A thousand events tell a share within a few in a hundred.
-            let stride = pending / 1024;
-            let keys = sample(stride);
-            let before = |bound: Key| stride * keys.iter().filter(|&&key| key < bound).count();
-            let least = keys.iter().copied().fold(Key::MAX, Key::min);
-            let in_window = before(least.horizon(terms.lookahead)).saturating_sub(stride);
-            chooser.forecast.density = in_window as f64 / terms.lookahead;
-            if is_many(before(until)) {
-                let known =
-                    (0..chooser.records.len()).filter(|&one| !chooser.records[one].choice.guesses);
-                chooser.current = chooser.best_of(known).unwrap_or(SEQUENTIAL);
-                // Until `sequential` is timed, its rate is inferred. Dear copies would spoil that.
-                chooser.records[SEQUENTIAL].defeats = 2 - i32::from(chooser.choice().speculates());
-            }
+        if first != SEQUENTIAL {
+            // Coming back for a trial would cost as much.
+            chooser.venture = chooser.price(SEQUENTIAL);
         }
         chooser
-    }
-
-    fn best_of(&self, choices: impl DoubleEndedIterator<Item = usize>) -> Option<usize> {
-        let standing = |one: usize| {
-            let record = &self.records[one];
-            (one, self.promise(record.choice) / 2f64.powi(record.defeats))
-        };
-        // Of equals, this takes the first.
-        let best = choices
-            .rev()
-            .map(standing)
-            .max_by(|a, b| a.1.total_cmp(&b.1));
-        best.map(|(one, _)| one)
-    }
-
-    /// The forecast, of which half counts if it rests on groups that have yet to be found.
-    fn promise(&self, choice: Choice) -> f64 {
-        self.forecast.rate(choice).max(0.0) / if self.samples(choice) { 2.0 } else { 1.0 }
-    }
-
-    /// Whether `choice` would run in key order, and look for groups.
-    fn samples(&self, choice: Choice) -> bool {
-        choice.guesses && self.forecast.guessed.is_none()
     }
 
     /// Such a leg says little of any rate, and would be slowed down by the reckoning.
@@ -155,18 +94,17 @@ impl Chooser {
     }
 
     fn count(&mut self, pulse: Pulse) {
-        let rival = self.benchmark().map(|(_, rate)| rate);
-        self.stint
-            .add(self.last, pulse, self.choice().threads, rival);
+        let (choice, rival) = (self.choice(), self.benchmark().map(|(_, rate)| rate));
+        self.stint.add(self.last, pulse, choice.threads, rival);
         self.elapsed += pulse.busy.saturating_sub(self.last.busy).as_secs_f64();
         self.last = pulse;
         if let Some(working) = self.stint.event_seconds() {
-            let timed = self.records[SEQUENTIAL]
-                .rate
-                .filter(|_| self.current != SEQUENTIAL);
-            let (factor, added) = self.forecast.cost_of_work(self.choice());
-            let implied = (working - added).max(working / 2.0) / factor;
-            self.forecast.event = timed.map_or(implied, |rate| implied.min(rate.recip()));
+            let timed = (self.records[SEQUENTIAL].rate()).filter(|_| self.current != SEQUENTIAL);
+            // Where copies swell the workers' time, that of the handler says more.
+            let least = (pulse.handler).map(|handler| handler.as_secs_f64() + 2.0 * QUEUEING);
+            let others = timed.map(f64::recip).into_iter().chain(least);
+            self.forecast.event =
+                others.fold(self.forecast.implied_event(choice, working), f64::min);
         }
     }
 
@@ -184,143 +122,93 @@ impl Chooser {
 
     /// The choice that the current one has to beat, and its rate.
     fn benchmark(&self) -> Option<(usize, f64)> {
-        let rated = [self.fallback, SEQUENTIAL].into_iter().filter_map(|other| {
-            // If `sequential` has never run, the time that the workers take for an event stands in.
-            let implied = || {
-                self.stint
-                    .event_seconds()
-                    .map(|_| self.forecast.event.recip())
-            };
-            let rate = self.records[other].rate.or_else(implied)?;
-            (other != self.current && rate > 0.0).then_some((other, rate))
-        });
-        rated.max_by(|a, b| a.1.total_cmp(&b.1))
+        // If `sequential` has never run, the time that the workers take for an event stands in.
+        let implied = (self.stint.event_seconds())
+            .map(|working| self.forecast.implied_event(self.choice(), working).recip());
+        // Since it has, the handlers or the machine may have turned slower.
+        let most = (self.last.handler).map_or(f64::INFINITY, |time| time.as_secs_f64().recip());
+        let rate_of = |other: usize| match self.records[other].rate() {
+            rate if other == SEQUENTIAL => Some(rate.or(implied)?.min(most)),
+            rate => rate,
+        };
+        let others = [SEQUENTIAL, self.fallback].into_iter();
+        let rated = others.filter_map(|other| Some((other, rate_of(other)?)));
+        best(rated.filter(|&(other, rate)| other != self.current && rate > 0.0))
+    }
+
+    fn handover(&self, other: usize) -> f64 {
+        (self.forecast).handover(self.choice(), self.records[other].choice)
     }
 
     /// The seconds that one of the current choice and `other` may lose against the other.
     fn stake(&self, other: usize) -> f64 {
-        let (one, other) = (self.choice(), self.records[other].choice);
-        let chance = ENOUGH * one.threads.max(other.threads) as f64 * self.forecast.event;
-        SETTLING.max(chance).max(self.forecast.handover(one, other))
+        let threads = (self.choice().threads).max(self.records[other].choice.threads);
+        let chance = ENOUGH * threads as f64 * self.forecast.event;
+        SETTLING.max(chance).max(self.handover(other))
     }
 
     /// The seconds that the current choice may yet lose.
     fn credit(&self) -> f64 {
         self.benchmark().map_or(f64::INFINITY, |(other, rate)| {
-            let venture = self.venture * (self.stint.mean_rate() / rate).min(1.0);
+            let least = if self.records[self.current].past.is_none() {
+                0.5
+            } else {
+                0.0
+            };
+            let venture = self.venture * (self.stint.mean_rate() / rate).clamp(least, 1.0);
             self.stint.lead + self.stake(other).max(venture)
         })
     }
 
-    /// What a trial of `rival` is expected to lose if it fails.
-    fn price(&self, rival: usize) -> f64 {
-        let record = &self.records[rival];
-        let handover = self.forecast.handover(self.choice(), record.choice);
-        handover + record.lost.max(handover + self.stake(rival))
+    /// The seconds that an event takes beyond its forecast, if the current choice has this `rate`. A rout
+    /// may be a stall, and says no more than that it is slower than `sequential`.
+    fn excess(&self, rate: f64) -> f64 {
+        let excess = rate.recip() - self.forecast.rate(self.choice()).recip();
+        excess.max(0.0).min(self.forecast.event)
     }
 
-    fn purse(&self) -> f64 {
-        let events = (self.until - self.last.time) * self.forecast.density;
-        let to_come = self.stint.rate().map(|rate| events / rate);
-        let foreseen = to_come.filter(|seconds| seconds.is_finite()).unwrap_or(0.0);
-        // A model may stop long before `until`, so what is foreseen counts only as the run bears it out.
-        SHARE * (self.elapsed + foreseen.clamp(0.0, 1.0 + self.elapsed) / 2.0) - self.spent
+    /// Whether the current choice is a guess that has found nothing worth its copies.
+    fn is_idle_guess(&self, guess: &Guess) -> bool {
+        let copy = self.forecast.copy(self.choice());
+        let is_too_dear = !guess.has_copied() && copy > self.purse().max(SETTLING);
+        is_too_dear || self.forecast.adds_nothing(self.choice())
     }
 
-    /// The trial that is in order now, if any. `sequential` need not promise to win: its rate is what
-    /// all others are judged by, and is taken anew now and then unless it is far behind.
-    fn next_trial(&self) -> Option<usize> {
-        let rate = self.stint.rate()?;
-        let is_inferred = self.records[SEQUENTIAL].rate.is_none() && self.choice().speculates();
-        let is_parallel = self.current != SEQUENTIAL && !self.samples(self.choice());
-        let is_due = |&rival: &usize| {
-            let record = &self.records[rival];
-            let wait = self.price(rival) * 4f64.powi(record.defeats - 1) / SHARE;
-            let is_new = record.rate.is_none() && record.defeats == 0;
-            let needed = match rival {
-                SEQUENTIAL if is_inferred => 0.0,
-                SEQUENTIAL => FAR_BEHIND,
-                _ if !is_parallel => MARGIN,
-                _ if self.promise(record.choice) > self.promise(self.choice()) => MARGIN,
-                // Whatever holds the current choice back is likely to hold back a lesser one too.
-                _ => MARGIN.powi(4),
-            };
-            rival != self.current
-                && (is_new || self.elapsed >= record.left_at + wait)
-                && self.forecast.rate(record.choice) > needed * rate
-        };
-        let rival = if is_inferred && is_due(&SEQUENTIAL) {
-            SEQUENTIAL
+    /// Ends the stint of the current choice, which has lost to `next` or gives way to its `trial`.
+    fn change_to(&mut self, next: usize, trial: Option<Trial>) {
+        let (has_lost, handover) = (trial.is_none(), self.handover(next));
+        self.venture = trial.map_or(0.0, |trial| self.venture_of(trial));
+        // However few events it took to lose, they say more than the rate of another time.
+        let rate = self.stint.rate().unwrap_or(self.stint.mean_rate());
+        let rate = if has_lost {
+            rate.min(self.benchmark().map_or(0.0, |(_, rate)| rate))
         } else {
-            self.best_of((0..self.records.len()).filter(is_due))?
+            // A parallel rate sags whenever one core does, so the whole stint is given its due.
+            rate.max(self.stint.mean_rate())
         };
-        // Workers take longer to show their rate than the plain loop does.
-        let settling = if is_parallel {
-            MEMORY
-        } else {
-            self.stake(rival).min(MEMORY)
-        };
-        let has_settled = self.stint.seconds >= settling;
-        // A sample of slow events loses next to nothing, and so could keep better choices out for long.
-        let is_free = self.stint.lead >= 0.0 || self.samples(self.choice());
-        (has_settled && is_free && self.purse() >= self.price(rival)).then_some(rival)
-    }
-
-    /// Ends the stint of the current choice, which has `lost` or gives way to a trial.
-    fn change_to(&mut self, next: usize, lost: bool) {
-        let rival = self.benchmark().map_or(0.0, |(_, rate)| rate);
-        let handover = (self.forecast).handover(self.choice(), self.records[next].choice);
-        // A first trial may lose more, since an engine's first milliseconds go to page faults.
-        let is_first = !lost && self.records[next].rate.is_none();
-        self.venture = if is_first {
-            (self.purse() / 2.0).min(MEMORY)
+        // One that gives way before it has shown what it can do keeps its savings.
+        let is_unproven = self.stint.seconds < MEMORY || self.forecast.samples(self.choice());
+        let keeps = if is_unproven && !has_lost {
+            self.span()
         } else {
             0.0
         };
         let stint = std::mem::take(&mut self.stint);
-        let record = &mut self.records[self.current];
-        (record.left_at, record.lost) = (self.elapsed, (-stint.gain).max(0.0));
-        record.lead = stint.lead.max(0.0);
-        self.spent += record.lost + if lost { handover } else { 0.0 };
-        // However few events it took to lose, they say more than the rate of another time.
-        let rate = stint.rate().unwrap_or(stint.mean_rate());
-        // A parallel rate sags whenever one core does, so the whole stint is given its due.
-        let rate = if lost {
-            rate.min(rival)
-        } else {
-            rate.max(stint.mean_rate())
+        let past = Past {
+            rate,
+            excess: self.excess(rate),
+            saving_since: self.elapsed - keeps,
+            lost: (-stint.gain).max(0.0),
+            lead: stint.lead.max(0.0),
         };
-        record.rate = Some(rate);
-        record.defeats = match (self.current, lost && stint.gain < handover) {
-            // One stall can explain a rout, but hardly two.
-            (_, true) if record.defeats > 0 && rate < FAR_BEHIND * rival => MOST_DEFEATS,
-            (_, true) => MOST_DEFEATS.min(record.defeats + 1),
-            // A short stint had cold caches, so its rate is the sooner taken again.
-            (SEQUENTIAL, false) => 1 + i32::from(stint.seconds > MEMORY),
-            (_, false) => 0,
-        };
-        if next == self.fallback || self.records[self.fallback].rate <= Some(rate) {
+        self.records[self.current].close(past, has_lost && stint.gain < handover);
+        self.spent += past.lost + if has_lost { handover } else { 0.0 };
+        if next == self.fallback || self.records[self.fallback].rate() <= Some(rate) {
             self.fallback = self.current;
         }
-        self.current = next;
-        self.stint.lead = if lost { self.records[next].lead } else { 0.0 };
-    }
-
-    /// What has defeated the choice at `loser` does not depend on its threads, so it holds for all its kind.
-    fn share_defeat(&mut self, loser: usize, for_good: bool) {
-        let Record {
-            choice,
-            left_at,
-            lost,
-            defeats,
-            ..
-        } = self.records[loser];
-        for record in &mut self.records {
-            if (record.choice.engine, record.choice.guesses) == (choice.engine, choice.guesses) {
-                (record.rate, record.lost, record.defeats) = (Some(0.0), lost, defeats.max(1));
-                record.left_at = if for_good { f64::INFINITY } else { left_at };
-            }
-        }
+        self.previous = std::mem::replace(&mut self.current, next);
+        let kept = self.records[next].past.filter(|_| has_lost);
+        self.stint.lead = kept.map_or(0.0, |past| past.lead);
     }
 }
 
@@ -365,27 +253,26 @@ impl Policy for Chooser {
             events: total.net(),
             rolled_back: total.rolled_back,
             waiting: total.waiting,
+            ahead: 0,
             busy,
             ..self.last
         });
         let setup = wall.saturating_sub(busy).as_secs_f64();
+        let (leaving, choice) = (self.current, self.choice());
+        if self.stint.legs == 0 {
+            (self.forecast).note_handover(self.records[self.previous].choice, choice, setup);
+        }
         self.stint.end_leg(setup);
         self.elapsed += setup;
         self.forecast.guessed = guess.breadth();
-        let (leaving, guesses) = (self.current, self.choice().guesses);
-        // What the first copy will cost is known only now.
-        let copy = self.forecast.guessed.map_or(0.0, |guessed| guessed.copy);
-        let is_too_dear = guesses && !guess.has_copied() && copy > self.purse().max(SETTLING);
-        if self.credit() < 0.0 || outcome.futile || is_too_dear {
-            self.change_to(
-                self.benchmark().map_or(SEQUENTIAL, |(other, _)| other),
-                true,
-            );
-            if outcome.futile || (guesses && self.forecast.guessed.is_none()) {
-                self.share_defeat(leaving, !guesses);
+        if self.credit() < 0.0 || outcome.futile || self.is_idle_guess(guess) {
+            let winner = self.benchmark().map_or(SEQUENTIAL, |(other, _)| other);
+            self.change_to(winner, None);
+            if outcome.futile || self.forecast.samples(choice) {
+                self.records.share_defeat(leaving, !choice.guesses);
             }
-        } else if let Some(rival) = self.trial {
-            self.change_to(rival, false);
+        } else if let Some(trial) = self.trial {
+            self.change_to(trial.rival, Some(trial));
         }
     }
 }

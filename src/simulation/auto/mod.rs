@@ -8,6 +8,7 @@ mod choice;
 mod chooser;
 mod forecast;
 pub(super) mod guess;
+mod records;
 mod stint;
 #[cfg(test)]
 mod tests;

@@ -11,7 +11,6 @@ pub(super) const ENOUGH: f64 = 16.0;
 /// Some stretch of work.
 #[derive(Clone, Copy, Default)]
 struct Stretch {
-    /// It is negative if more were undone than run.
     committed: f64,
     executed: f64,
     seconds: f64,
@@ -35,15 +34,21 @@ impl Stint {
     /// Adds what `threads` have done between two pulses. `rival` is the rate that they have to beat.
     pub(super) fn add(&mut self, from: Pulse, to: Pulse, threads: usize, rival: Option<f64>) {
         let seconds = to.busy.saturating_sub(from.busy).as_secs_f64();
-        let committed = to.events as f64 - from.events as f64;
+        let committed = |pulse: Pulse| pulse.events as f64 - pulse.ahead as f64;
+        let executed = |pulse: Pulse| pulse.events as f64 + pulse.rolled_back as f64;
+        let (committed, executed) = (
+            committed(to) - committed(from),
+            executed(to) - executed(from),
+        );
         let waiting = to.waiting.as_secs_f64() - from.waiting.as_secs_f64();
         let span = ENOUGH * threads as f64;
-        let kept = (-(seconds / MEMORY).min(committed.max(0.0) / span)).exp();
+        // A short stint forgets sooner, so that its cold start counts for little.
+        let memory = MEMORY.min((self.seconds + seconds) / 2.0);
+        let kept = (-(seconds / memory).min(committed.max(0.0) / span)).exp();
         let recent = self.recent;
         self.recent = Stretch {
             committed: kept * recent.committed + committed,
-            executed: kept * recent.executed + committed + to.rolled_back as f64
-                - from.rolled_back as f64,
+            executed: kept * recent.executed + executed,
             seconds: kept * recent.seconds + seconds,
             working: kept * recent.working + seconds * threads as f64 - waiting,
         };

@@ -1,6 +1,7 @@
 //! The chooser against made-up engines, on a made-up clock.
 
 use super::forecast::Forecast;
+use super::stint::Stint;
 use super::*;
 use crate::engine::WorkerStats;
 use crate::model::Groups;
@@ -70,13 +71,7 @@ impl Flight {
             let choice = policy.choice();
             let (leg_started, mut busy, mut done) = (self.wall, 0.0, 0.0);
             if choice != self.last {
-                let forecast = Forecast {
-                    terms: *terms,
-                    event: 0.0,
-                    density: 0.0,
-                    pending: self.pending,
-                    guessed: None,
-                };
+                let forecast = Forecast::new(*terms, self.pending);
                 self.wall += 150e-6 + forecast.handover(self.last, choice);
             } else if choice.threads > 1 {
                 self.wall += 100e-6;
@@ -111,6 +106,7 @@ impl Flight {
                     time: self.events / EVENTS_PER_TIME,
                     busy: Duration::from_secs_f64(busy),
                     waiting: waiting(busy, done) * choice.threads as u32,
+                    handler: (choice.engine == TimeWarp).then_some(Duration::from_nanos(40)),
                     ..Pulse::default()
                 })
             {
@@ -351,4 +347,47 @@ fn a_search_for_groups_does_not_hold_up_time_warp() {
         _ => 0.99,
     });
     assert!(speedup > 1.55, "{speedup}");
+}
+
+#[test]
+fn fewer_threads_are_not_tried_while_all_are_well_used() {
+    let mut flight = Flight::new(terms(64), 5000);
+    let speedup = flight.run(3e8, |choice, _| match choice.engine {
+        Conservative => 0.4 * choice.threads as f64,
+        _ => 1.0,
+    });
+    let is_lesser = |choice: &Choice| choice.engine == Conservative && choice.threads < 32;
+    assert!(speedup > 0.95 * 0.4 * 64.0, "{speedup}");
+    assert!(!flight.tried.iter().any(is_lesser), "{:?}", flight.tried);
+}
+
+#[test]
+fn a_large_model_is_not_taken_from_its_workers_during_a_slow_start() {
+    let terms = Terms {
+        lookahead: 0.0,
+        ..terms(64)
+    };
+    let mut flight = Flight::new(terms, 1_000_000);
+    let speedup = flight.run(1e8, |_, wall| if wall < 0.06 { 0.1 } else { 20.0 });
+    assert!(!flight.tried.contains(&Choice::SEQUENTIAL));
+    assert!(speedup > 16.0, "{speedup}");
+}
+
+#[test]
+fn executions_that_the_end_of_a_leg_undoes_are_no_loss() {
+    let pulse = |events, ahead, millis| Pulse {
+        events,
+        ahead,
+        busy: Duration::from_millis(millis),
+        ..Pulse::default()
+    };
+    let (mut stint, rival) = (Stint::default(), Some(1e6));
+    stint.add(pulse(0, 0, 0), pulse(500_000, 400_000, 10), 64, rival);
+    stint.add(
+        pulse(500_000, 400_000, 10),
+        pulse(100_000, 0, 11),
+        64,
+        rival,
+    );
+    assert!(stint.lead > 0.0 && (stint.gain - 0.089).abs() < 1e-9);
 }
