@@ -177,6 +177,7 @@ impl Machine for Cores {
         let started = Instant::now();
         meanwhile(&|time| self.ends_within(time));
         self.ends_within(Duration::MAX);
+        self.schedule().meter.runs_events = false;
         let spent = std::mem::take(&mut self.schedule().spent);
         let time = started..Instant::now();
         self.spells.borrow_mut().push(Spell {
@@ -189,6 +190,10 @@ impl Machine for Cores {
 
     fn leg(&self, engine: &'static str) {
         self.off_the_clock(|| self.schedule().meter.begin_leg(engine));
+    }
+
+    fn events_follow(&self) {
+        self.schedule().meter.runs_events = true;
     }
 
     fn access(&self, address: usize, access: Access, site: Site) {

@@ -49,6 +49,8 @@ pub struct Meter {
     /// The engine of this leg, and its cost if that is known.
     pub engine: &'static str,
     event: Option<f64>,
+    /// Whether the workers run that engine. Helpers are always timed.
+    pub runs_events: bool,
     sample: Sample,
     samples: BTreeMap<&'static str, Sample>,
     atomics: Nanos,
@@ -61,6 +63,7 @@ impl Meter {
             stopwatch: Stopwatch::new(),
             engine: "",
             event: None,
+            runs_events: false,
             sample: Sample::default(),
             samples: BTreeMap::new(),
             atomics: 0,
@@ -101,16 +104,17 @@ impl Meter {
         let Some(time) = time else {
             return counted(COUNTED_EVENT);
         };
+        if !(on_worker && self.runs_events) {
+            return time;
+        }
         let has_cause = self.stopwatch.had_faults || items >= MANY_ITEMS;
         let margin = if has_cause && !self.stopwatch.was_interrupted {
             LONG_STEP
         } else {
             LONG_GAP
         };
-        let is_ordinary = |counted| on_worker && time < COLD * counted + margin;
-        // A long step is charged where it happens, so it is no part of what an event costs.
-        let usual = (self.sample.time / self.sample.events.max(1) as Nanos) as f64;
-        if is_ordinary(counted(usual)) || (on_worker && events > 0 && !has_cause) {
+        let is_ordinary = |counted| time < COLD * counted + margin;
+        if is_ordinary(upkeep) || events > 0 {
             self.sample.time += time;
             self.sample.upkeep += upkeep;
             self.sample.events += events;

@@ -16,7 +16,7 @@ and compares the result with that of sequential.
   --line NS         the time that a cache line takes to cross [100]
   --measured        charges all work as it is timed, though the virtual cores evict each other from one
                     real cache. Without it, an event costs the workers what it did on 2 virtual cores;
-                    serial work, and a worker's step that is 50 us longer than its events explain, is timed
+                    serial work and helpers are timed, and so is a worker's long step
   --counted         times nothing: an event costs 60 ns, queueing or moving one 10 ns, and a chore of an
                     engine 50 ns. The figures are the same in every run and on every machine
   --pairs N         takes the median of so many runs, each against a run of sequential [1]

@@ -35,7 +35,11 @@ const FLOORS: &[Floors] = &[
             (Contender::Default, 64, 19.0),
         ],
     ),
-    ("fine", 0.1, &[(Named(TimeWarp), 16, 5.2)]),
+    (
+        "fine",
+        0.1,
+        &[(Named(TimeWarp), 16, 5.2), (Named(TimeWarp), 64, 1.0)],
+    ),
 ];
 
 pub fn check(flags: &Flags) -> Result<(), String> {

@@ -9,7 +9,7 @@ use crate::clock::Nanos;
 use crate::costs::{Costs, Meter};
 use crate::lines::{ByAddress, LINE_BYTES, Lines, MOST_CORES};
 
-/// The thread that calls `run`. It has a core of its own, as it only watches while the workers run.
+/// The thread that calls `run`. It has a core of its own, on which it watches the workers and plans.
 pub const CALLER: usize = MOST_CORES;
 
 // What the system takes, in round figures for Linux in a virtual machine.

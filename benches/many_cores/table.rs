@@ -71,17 +71,14 @@ fn print_model(name: &str, subject: &dyn Subject, flags: &Flags) -> Result<Vec<C
         let mut known = EventCosts::new();
         let (reference, mut cells) = (project(REFERENCE, 1, &known).run, rounds.iter_mut());
         for &contender in &options.contenders {
-            let mut on_two = (flags.mode == Mode::Calibrated).then(|| {
-                let projection = project(contender, 2, &EventCosts::new());
-                for (&engine, &cost) in &projection.event_costs {
+            if flags.mode == Mode::Calibrated {
+                for (engine, cost) in project(contender, 2, &EventCosts::new()).event_costs {
                     known.entry(engine).or_insert(cost);
                 }
-                projection
-            });
+            }
             for (&cores, cell) in flags.cores.iter().zip(&mut cells) {
                 let blame = |error| format!("{name}, {contender} on {cores} cores: {error}");
-                let projection = (on_two.take_if(|_| cores == 2))
-                    .unwrap_or_else(|| project(contender, cores, &known));
+                let projection = project(contender, cores, &known);
                 let real = (flags
                     .real
                     .then(|| run_really(subject, contender, flags, cores)))

@@ -95,7 +95,7 @@ pub(crate) struct Pulse {
     pub(crate) rolled_back: u64,
     pub(crate) crossed: u64,
     pub(crate) waiting: Duration,
-    /// Of the `events`, those that the end of the leg could undo, if the engine runs far ahead.
+    /// Of the `events`, those that are not final yet, if the engine runs far ahead.
     pub(crate) ahead: u64,
     /// What a handler has lately taken by itself, if the engine times that.
     pub(crate) handler: Option<Duration>,

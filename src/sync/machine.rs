@@ -44,6 +44,9 @@ pub trait Machine {
     /// A leg of the engine with this name begins.
     fn leg(&self, engine: &'static str);
 
+    /// The workers of the next [`run`](Self::run) will run its events.
+    fn events_follow(&self);
+
     /// The current core is about to access a shared word.
     fn access(&self, address: usize, access: Access, site: Site);
 

@@ -90,6 +90,22 @@ pub(crate) fn leg(_engine: &'static str) {
     machine::current().inspect(|machine| machine.leg(_engine));
 }
 
+/// Says that the workers that are woken next will run events, and are no helpers.
+#[inline(always)]
+pub(crate) fn events_follow() {
+    #[cfg(feature = "virtual-cores")]
+    machine::current().inspect(|machine| machine.events_follow());
+}
+
+/// Whether this thread's simulations run on virtual cores. The engines that share one queue cannot.
+#[inline(always)]
+pub(crate) fn has_virtual_cores() -> bool {
+    #[cfg(feature = "virtual-cores")]
+    return machine::current().is_some();
+    #[cfg(not(feature = "virtual-cores"))]
+    false
+}
+
 /// Starts to fetch the line of an atomic that is about to be read.
 #[inline(always)]
 #[cfg_attr(feature = "virtual-cores", track_caller)]

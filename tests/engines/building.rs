@@ -96,6 +96,31 @@ fn slow_states_are_dropped_once_each_on_several_threads() {
     assert_eq!(steps.were_shared(), LPS);
 }
 
+#[test]
+fn slow_events_are_dropped_once_each_on_several_threads() {
+    for has_run in [false, true] {
+        let steps = Steps::default();
+        let script = Script::new(LPS).init({
+            let steps = steps.clone();
+            move |_, cx| {
+                let steps = steps.clone();
+                let spy = Spy::new(move |call| {
+                    if call == Call::Drop {
+                        steps.take_one();
+                    }
+                });
+                cx.schedule(2.0 + cx.me() as f64, event("late").spy(spy));
+            }
+        });
+        let mut sim = script.simulation();
+        if has_run {
+            sim.run(&sequential().until(1.0)).unwrap();
+        }
+        drop(sim);
+        assert_eq!(steps.were_shared(), LPS);
+    }
+}
+
 /// The library's own locals are newer, and so are gone by then.
 #[test]
 fn a_simulation_may_be_dropped_with_the_locals_of_its_thread() {

@@ -83,6 +83,7 @@ impl<E> Agenda<E> {
         self.queue.pop();
         if self.revoked.is_empty() {
             self.sieve = Sieve::default();
+            self.revoked.shrink_to(Sieve::LEAST_KEYS);
         }
         match replacement {
             Some(event) => self.queue.push(event),

@@ -19,12 +19,6 @@ impl Headroom {
         }
     }
 
-    /// So many events have left one queue, and will have to be claimed for another.
-    pub(super) fn add(&self, events: usize) {
-        let add = |left: usize| Some(left.saturating_add(events));
-        _ = self.left.fetch_update(Relaxed, Relaxed, add);
-    }
-
     /// Returns the events that the caller may add: at least those `needed`, or all that are left.
     #[cold]
     pub(in crate::engine) fn claim(&self, needed: usize) -> usize {

@@ -86,7 +86,7 @@ pub(super) fn run<'d, M: Model>(
         let mut share =
             unsafe { Share::new(job, (&lps, first), &owners, part.open(), post, measures) };
         if is_moving {
-            headroom.add(share.send_off_leavers());
+            share.send_off_leavers();
             movers.arrive_and_wait(&crew);
         }
         work(&crew, share, &headroom)

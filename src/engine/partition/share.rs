@@ -57,16 +57,14 @@ impl<'a, 'd, M: Model> Share<'a, 'd, M> {
         }
     }
 
-    /// Mails the events of the LPs that have another owner now, and returns their number. GVT does not
+    /// Mails the events of the LPs that have another owner now. GVT does not
     /// count this mail, so every worker has to wait for it, and read it before its first report.
-    pub(super) fn send_off_leavers(&mut self) -> usize {
-        let before = self.agenda.len();
+    pub(super) fn send_off_leavers(&mut self) {
         self.agenda.extract(
             |event| !self.lps.contains(event.to),
             |event| self.post.send(self.owners.of(event.to), event),
         );
         self.post.flush();
-        before - self.agenda.len()
     }
 
     /// The LPs of the average worker.

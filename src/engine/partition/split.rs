@@ -16,6 +16,7 @@ pub(crate) struct Split<E> {
 }
 
 /// What a worker starts with. It queues its new events itself, at the same time as the others.
+#[expect(clippy::large_enum_variant, reason = "there is one for each worker")]
 pub(super) enum Part<E> {
     /// The queue that it had in the last leg.
     Kept(Agenda<E>),

@@ -90,17 +90,21 @@ mod linux {
             self.claimed.lock().unwrap_or_else(PoisonError::into_inner)
         }
 
-        /// Binds this thread to a CPU that no other has claimed, if one is left. The system chooses
-        /// among the best, as it knows what else is running.
+        /// Binds this thread to one of the best CPUs that no other has claimed, if one is left. That is the
+        /// one which the system has put it on, if possible, as the system knows what else is running.
         pub(in crate::engine) fn claim(&self) -> Seat<'_> {
-            let (mut claimed, mut best) = (self.claimed(), CpuSet::new());
-            let allowed = self.allowed.unwrap_or_default();
+            let (allowed, here) = (self.allowed.unwrap_or_default(), current_cpu().unwrap_or(0));
+            let mut claimed = self.claimed();
             let is_free = |cpu: &usize| allowed.is_set(*cpu) && !claimed.contains(cpu);
             let free: Vec<_> = (0..CpuSet::MAX_CPU).filter(is_free).collect();
-            (Machine::this().best(&free, &claimed).into_iter()).for_each(|cpu| best.set(cpu));
-            let moved = sched_setaffinity(None, &best).ok();
-            let seat = Seat(self, moved.and_then(|()| current_cpu()));
+            let best = Machine::this().best(&free, &claimed);
+            let seat = Seat(
+                self,
+                best.into_iter().min_by_key(|cpu| cpu.wrapping_sub(here)),
+            );
             claimed.extend(seat.1);
+            // Moving takes long, and other threads are starting.
+            drop(claimed);
             seat.resume();
             seat
         }

@@ -135,7 +135,15 @@ impl<'a> Helpers<'a> {
         if self.threads < 2 || parts.len() < 2 {
             return join(parts);
         }
-        let len = parts.iter().map(Vec::len).sum();
+        self.collect(parts.into_iter().map(Vec::into_iter).collect())
+    }
+
+    /// The same for parts that make their items as they go.
+    pub(crate) fn collect<T: Send>(
+        self,
+        parts: Vec<impl ExactSizeIterator<Item = T> + Send>,
+    ) -> Vec<T> {
+        let len = parts.iter().map(ExactSizeIterator::len).sum();
         let mut all = Vec::with_capacity(len);
         prefer_huge_pages(&mut all);
         let mut room = all.spare_capacity_mut();
@@ -143,10 +151,14 @@ impl<'a> Helpers<'a> {
             let place = room.split_off_mut(..part.len());
             (part, place.expect("there is room for all parts"))
         });
-        self.map(places.collect(), |(part, place)| {
+        let filled = self.map(places.collect(), |(part, place)| {
             sync::count(Work::Item, part.len());
-            (place.iter_mut().zip(part)).for_each(|(slot, item)| _ = slot.write(item));
+            (place.iter_mut().zip(part)).fold(0, |filled, (slot, item)| {
+                slot.write(item);
+                filled + 1
+            })
         });
+        assert_eq!(filled.into_iter().sum::<usize>(), len);
         // SAFETY: the places lie side by side from the start, and each has been filled.
         unsafe { all.set_len(len) };
         all

@@ -46,8 +46,7 @@ impl Pool {
     /// Has `count` threads ready until [`release`](Self::release), so that no [`run`](Self::run) on
     /// so many can fail. After a refusal none is held, and their stacks are free again.
     pub(crate) fn hold<M: Model>(&self, count: usize) -> Result<(), Refusal> {
-        #[cfg(feature = "virtual-cores")]
-        if crate::sync::machine::current().is_some() {
+        if crate::sync::has_virtual_cores() {
             return Ok(());
         }
         let mut loan = lock(&self.0);

@@ -196,6 +196,7 @@ impl Crew {
             let _recording = run.worker(index);
             contain(&mut || task(index));
         };
+        crate::sync::events_follow();
         pool.run(self.gauges.len(), stack, &worker, &mut |running| {
             contain(&mut || {
                 while let Some(wait) = watch(self.pulse()) {

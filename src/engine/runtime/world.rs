@@ -27,7 +27,8 @@ impl<M: Model> Drop for World<M> {
         with_helpers::<M::Event, _>(|helpers| match &mut self.pending {
             Pending::Split(split) => split.clear(helpers.for_items(len)),
             Pending::Tiled(tiles) => tiles.clear(helpers.for_items(len)),
-            pending => drop_with_help(&mut pending.take()),
+            Pending::Loose(events) => drop_with_help(events),
+            Pending::Queued(queue) => drop_with_help(&mut std::mem::take(queue).into_most()),
         });
     }
 }

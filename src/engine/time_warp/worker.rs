@@ -93,6 +93,7 @@ impl<'a, 'd, M: Model> Worker<'a, 'd, M> {
     pub(super) fn run(mut self) -> Share<'a, 'd, M> {
         // The events of the LPs that have come to it are in its inbox by now.
         self.read_mail();
+        self.ceiling = self.share.agenda.len();
         self.share.least_unprocessed();
         self.crew.ready();
         while !self.is_done() {
@@ -283,6 +284,7 @@ impl<'a, 'd, M: Model> Worker<'a, 'd, M> {
             }
             self.share.stats.waiting = self.waiter.total();
             self.crew.publish(thread, &self.share.stats, estimate.gvt);
+            self.speculation.settle(&mut self.share, self.horizon);
             let handler = self.share.measures.sampler.mean_seconds();
             (self.crew).publish_speculation(thread, self.speculation.journal.standing, handler);
         }

@@ -196,8 +196,12 @@ impl<T> Days<T> {
     /// All items, in the memory that they have. The last ones fill the gaps, and the others stay.
     pub(super) fn into_vec(mut self) -> Vec<T> {
         let mut filled = vec![0; self.older.len()];
-        let days = std::mem::take(&mut self.ends);
-        for end in days.into_iter().flat_map(|end| self.chunk_ends(end)) {
+        let days = [&mut self.ends, &mut self.retired].map(std::mem::take);
+        for end in days
+            .into_iter()
+            .flatten()
+            .flat_map(|end| self.chunk_ends(end))
+        {
             filled[(end - 1) / CHUNK] = ((end - 1) % CHUNK + 1) as u8;
         }
         let len: usize = filled.iter().map(|&items| usize::from(items)).sum();
@@ -228,6 +232,10 @@ impl<T> Drop for Days<T> {
         let mut items = Vec::new();
         for day in 0..self.count() {
             self.take(day as i64, &mut items);
+            items.clear();
+        }
+        // Only a panic leaves any.
+        while self.take_retired(&mut items) {
             items.clear();
         }
     }

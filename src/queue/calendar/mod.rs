@@ -186,6 +186,11 @@ impl<T: Timed> CalendarQueue<T> {
         items
     }
 
+    /// Those of the items that are in the year, which takes next to no memory. It drops the others.
+    pub(crate) fn into_most(self) -> Vec<T> {
+        self.year.into_vec()
+    }
+
     /// A guess at what `pop` returns after `skipped` other calls, for prefetching.
     #[inline(always)]
     pub(crate) fn upcoming(&self, skipped: usize) -> Option<&T> {

@@ -61,6 +61,7 @@ impl Terms {
         let (mut choices, mut threads) = (vec![Choice::SEQUENTIAL], self.threads.min(self.lps));
         while threads > 0 {
             let speculates = self.speculation && threads > 1;
+            let shares_queue = speculates && !crate::sync::has_virtual_cores();
             let plain = |engine| Choice::plain(engine, threads);
             let guess = Choice {
                 guesses: true,
@@ -71,9 +72,9 @@ impl Terms {
                 (plain(Engine::Conservative), has_windows),
                 (guess, speculates),
                 (plain(Engine::TimeWarp), speculates),
-                (plain(Engine::Htm), speculates && self.htm),
-                (plain(Engine::Undo), speculates),
-                (plain(Engine::ShareEverything), speculates),
+                (plain(Engine::Htm), shares_queue && self.htm),
+                (plain(Engine::Undo), shares_queue),
+                (plain(Engine::ShareEverything), shares_queue),
             ];
             choices.extend(
                 all.into_iter()

@@ -1,12 +1,13 @@
 //! The rule by which `auto` chooses.
 //!
 //! It stays with a choice until that has lost its *stake* against the last rate of `sequential` or of
-//! the best choice before it, and then goes back there. Meanwhile each rival saves up for a [`trial`]: it
-//! gets a share of the run's time, in proportion to the gain that it promises, and a quarter of that after
-//! each defeat. The most promising is tried once its *savings* cover what a failure would cost.
+//! an undefeated choice, and then goes back there. Meanwhile each rival saves up for a [`trial`]: it gets
+//! a share of the run's time, which grows with the gain that it promises and shrinks with its defeats.
+//! The most promising is tried once its *savings* cover what a failure would cost.
 //!
-//! **Invariant:** no trial begins unless all that trials have lost, with the price of this one, is within
-//! that share of the run's time: that which has passed, and half of that which is foreseen.
+//! **Invariant:** no trial begins unless all that has been lost to better choices, with the price of this
+//! one, is within that share of the run's time: that which has passed, and half of that which is foreseen.
+//! The [`opening`] and going back are no trials, and a loss counts only as far as it is [`credible`].
 
 mod opening;
 mod trial;
@@ -32,9 +33,8 @@ const SHORTEST_LEG: f64 = SETTLING / 4.0;
 pub(super) struct Chooser {
     records: Records,
     current: usize,
-    /// The choice that it came from, and the best of all those.
+    /// The choice that it came from.
     previous: usize,
-    fallback: usize,
     stint: Stint,
     forecast: Forecast,
     elapsed: f64,
@@ -49,6 +49,12 @@ pub(super) struct Chooser {
     marks: [Option<Pulse>; 2],
     /// The trial that is to follow, if a look has ended the leg for one.
     trial: Option<Trial>,
+}
+
+/// As much of `seconds` as is believed where about `expected` were. The rest may be a stall of the whole
+/// process. If it is not, it comes again, and more is expected by then.
+fn credible(seconds: f64, expected: f64) -> f64 {
+    seconds.clamp(0.0, 4.0 * expected)
 }
 
 /// The first of the greatest.
@@ -70,7 +76,6 @@ impl Chooser {
             records,
             current: first,
             previous: SEQUENTIAL,
-            fallback: SEQUENTIAL,
             stint: Stint::default(),
             forecast,
             elapsed: 0.0,
@@ -131,7 +136,8 @@ impl Chooser {
             rate if other == SEQUENTIAL => Some(rate.or(implied)?.min(most)),
             rate => rate,
         };
-        let others = [SEQUENTIAL, self.fallback].into_iter();
+        let stands = |&other: &usize| other == SEQUENTIAL || self.records[other].is_undefeated();
+        let others = (0..self.records.len()).filter(stands);
         let rated = others.filter_map(|other| Some((other, rate_of(other)?)));
         best(rated.filter(|&(other, rate)| other != self.current && rate > 0.0))
     }
@@ -142,8 +148,8 @@ impl Chooser {
 
     /// The seconds that one of the current choice and `other` may lose against the other.
     fn stake(&self, other: usize) -> f64 {
-        let threads = (self.choice().threads).max(self.records[other].choice.threads);
-        let chance = ENOUGH * threads as f64 * self.forecast.event;
+        // Each thread has had enough events by then, even at half the speed.
+        let chance = 2.0 * ENOUGH * self.forecast.event;
         SETTLING.max(chance).max(self.handover(other))
     }
 
@@ -177,6 +183,7 @@ impl Chooser {
     /// Ends the stint of the current choice, which has lost to `next` or gives way to its `trial`.
     fn change_to(&mut self, next: usize, trial: Option<Trial>) {
         let (has_lost, handover) = (trial.is_none(), self.handover(next));
+        let lost = credible(-self.stint.gain, self.price(self.current).max(self.venture));
         self.venture = trial.map_or(0.0, |trial| self.venture_of(trial));
         // However few events it took to lose, they say more than the rate of another time.
         let rate = self.stint.rate().unwrap_or(self.stint.mean_rate());
@@ -198,14 +205,11 @@ impl Chooser {
             rate,
             excess: self.excess(rate),
             saving_since: self.elapsed - keeps,
-            lost: (-stint.gain).max(0.0),
+            lost,
             lead: stint.lead.max(0.0),
         };
         self.records[self.current].close(past, has_lost && stint.gain < handover);
         self.spent += past.lost + if has_lost { handover } else { 0.0 };
-        if next == self.fallback || self.records[self.fallback].rate() <= Some(rate) {
-            self.fallback = self.current;
-        }
         self.previous = std::mem::replace(&mut self.current, next);
         let kept = self.records[next].past.filter(|_| has_lost);
         self.stint.lead = kept.map_or(0.0, |past| past.lead);
@@ -252,7 +256,8 @@ impl Policy for Chooser {
         self.count(Pulse {
             events: total.net(),
             rolled_back: total.rolled_back,
-            waiting: total.waiting,
+            waiting: total.waiting
+                + busy.saturating_sub(outcome.busy) * self.choice().threads as u32,
             ahead: 0,
             busy,
             ..self.last
@@ -260,7 +265,8 @@ impl Policy for Chooser {
         let setup = wall.saturating_sub(busy).as_secs_f64();
         let (leaving, choice) = (self.current, self.choice());
         if self.stint.legs == 0 {
-            (self.forecast).note_handover(self.records[self.previous].choice, choice, setup);
+            let seconds = credible(setup, self.stake(self.previous));
+            (self.forecast).note_handover(self.records[self.previous].choice, choice, seconds);
         }
         self.stint.end_leg(setup);
         self.elapsed += setup;

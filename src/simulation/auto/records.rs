@@ -7,7 +7,7 @@ use super::forecast::Forecast;
 
 /// The place of `sequential`.
 pub(super) const SEQUENTIAL: usize = 0;
-/// After so many, a choice takes about half a percent of the time, and is still back within a second.
+/// After so many, a choice takes half a percent of the time, and a small model's is still back within a second.
 const MOST_DEFEATS: i32 = 2;
 /// Cold caches and a noisy machine can hide this factor of the rate of `sequential`.
 const NOISE: f64 = 1.5;
@@ -37,6 +37,10 @@ pub(super) struct Past {
 impl Record {
     pub(super) fn rate(&self) -> Option<f64> {
         self.past.map(|past| past.rate)
+    }
+
+    pub(super) fn is_undefeated(&self) -> bool {
+        self.defeats == 0
     }
 
     pub(super) fn close(&mut self, past: Past, is_defeat: bool) {

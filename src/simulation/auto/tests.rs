@@ -27,6 +27,8 @@ struct Flight {
     has_end: bool,
     /// Whether the workers of a slow choice work all the time.
     busy: bool,
+    /// The seconds of an event on `sequential`.
+    event: f64,
     pending: usize,
     /// Seconds, and committed events.
     wall: f64,
@@ -50,6 +52,7 @@ impl Flight {
             auto,
             has_end: true,
             busy: false,
+            event: 100e-9,
             pending,
             wall: 0.0,
             events: 0.0,
@@ -58,7 +61,7 @@ impl Flight {
         }
     }
 
-    /// One run of `events` events, which take 100 ns on `sequential`. `speedup` is that of a choice
+    /// One run of `events` events. `speedup` is that of a choice
     /// at a wall time. Returns the speedup of the run.
     fn run(&mut self, events: f64, speedup: impl Fn(Choice, f64) -> f64) -> f64 {
         let (started, goal) = (self.wall, self.events + events);
@@ -84,16 +87,18 @@ impl Flight {
                 Time::INFINITY
             };
             policy.begin(self.pending, until, guess);
+            let event = self.event;
             let rate = |wall| {
-                1e7 * if choice != Choice::SEQUENTIAL {
-                    speedup(choice, wall)
-                } else {
-                    1.0
-                }
+                event.recip()
+                    * if choice != Choice::SEQUENTIAL {
+                        speedup(choice, wall)
+                    } else {
+                        1.0
+                    }
             };
             // The workers of a slow choice wait, unless there is only one.
             let waiting = |busy: f64, done: f64| {
-                let idle = busy - done * 140e-9 / choice.threads as f64;
+                let idle = busy - done * (event + 40e-9) / choice.threads as f64;
                 Duration::from_secs_f64(if choice.threads > 1 && !self.busy {
                     idle.max(0.0)
                 } else {
@@ -106,12 +111,14 @@ impl Flight {
                     time: self.events / EVENTS_PER_TIME,
                     busy: Duration::from_secs_f64(busy),
                     waiting: waiting(busy, done) * choice.threads as u32,
-                    handler: (choice.engine == TimeWarp).then_some(Duration::from_nanos(40)),
+                    handler: (choice.engine == TimeWarp)
+                        .then(|| Duration::from_secs_f64(0.4 * event)),
                     ..Pulse::default()
                 })
             {
                 let rate = rate(self.wall);
-                let step = (wait.as_secs_f64().min(0.01) * rate).min(goal - self.events);
+                let step = (wait.as_secs_f64().clamp(event, event.max(0.01)) * rate)
+                    .min(goal - self.events);
                 (done, self.events) = (done + step, self.events + step);
                 (busy, self.wall) = (busy + step / rate, self.wall + step / rate);
             }
@@ -132,7 +139,7 @@ impl Flight {
                 guess,
             );
         }
-        events * 100e-9 / (self.wall - started)
+        events * self.event / (self.wall - started)
     }
 }
 
@@ -390,4 +397,52 @@ fn executions_that_the_end_of_a_leg_undoes_are_no_loss() {
         rival,
     );
     assert!(stint.lead > 0.0 && (stint.gain - 0.089).abs() < 1e-9);
+}
+
+#[test]
+fn small_steps_after_a_parallel_opening_go_to_the_callers_thread() {
+    let mut flight = Flight::new(terms(8), 64_000);
+    flight.run(1e7, only(Conservative, 8.0));
+    assert!(!flight.tried.contains(&Choice::SEQUENTIAL));
+    (0..2000).for_each(|_| _ = flight.run(10.0, only(Conservative, 8.0)));
+    assert_eq!(flight.last, Choice::SEQUENTIAL);
+}
+
+#[test]
+fn slow_events_soon_get_all_threads() {
+    let mut flight = Flight {
+        event: 0.1,
+        ..Flight::new(terms(64), 5000)
+    };
+    let speedup = flight.run(1e5, |choice, _| choice.threads as f64);
+    assert!(speedup > 48.0, "{speedup}");
+}
+
+#[test]
+fn one_stall_does_not_exile_the_best_choice() {
+    let mut flight = Flight::new(terms(2), 5000);
+    flight.run(1e6, only(Conservative, 1.8));
+    let (Auto { policy, guess, .. }, busy) = (&mut flight.auto, Duration::from_secs(10));
+    assert_eq!(policy.choice().engine, Conservative);
+    policy.begin(5000, Time::INFINITY, guess);
+    let stalled = Outcome {
+        busy,
+        ..Outcome::default()
+    };
+    policy.end(&stalled, busy, guess);
+    assert_eq!(policy.choice(), Choice::SEQUENTIAL);
+    let speedup = flight.run(2e8, only(Conservative, 1.8));
+    assert!(speedup > 1.5, "{speedup}");
+}
+
+#[test]
+fn independent_lps_open_in_windows() {
+    let terms = Terms {
+        lookahead: Time::INFINITY,
+        ..terms(8)
+    };
+    assert_eq!(
+        Flight::new(terms, 100_000).last,
+        Choice::plain(Conservative, 8)
+    );
 }

@@ -108,9 +108,10 @@ impl Budget {
         self.counted = (0.0, 0.0);
     }
 
-    /// The time from the plan to the end of its leg is part of what a move costs.
+    /// The time from the end of the plan to the end of its leg is part of what a move costs.
     pub(super) fn begin_move(&mut self) {
-        (self.ending, self.time, self.lost, self.lost_here) = (self.time, 0.0, 0.0, 0.0);
+        self.ending = (self.time - self.price).max(0.0);
+        (self.time, self.lost, self.lost_here) = (0.0, 0.0, 0.0);
     }
 
     /// What has yet to be lost before a plan is due.

@@ -72,7 +72,7 @@ impl Machine {
     }
 
     /// The first of the `allowed` CPUs that no other run has reserved. If those are too few, the
-    /// workers share the others evenly.
+    /// first of the others follow, and then the workers share them all.
     pub(super) fn reserve(&self, allowed: &[usize], workers: usize) -> Reservation {
         let (mut order, mut on_core) = (allowed.to_vec(), Tally::default());
         order.sort_by_cached_key(|&cpu| (on_core.add(self.core(cpu)), self.node(cpu), cpu));

@@ -1,8 +1,8 @@
 //! Where the effects of executions wait until every earlier event has committed.
 //!
 //! Each worker puts them on a shelf of its own, so an event that emits takes no shared lock. Now and
-//! then one thread takes what GVT has passed from all shelves. That is merged for the callback in short
-//! slices, each by any worker, so that none falls far behind the others.
+//! then one thread takes what GVT has passed from all shelves. Workers that speculate merge that for
+//! the callback in short slices, each by any of them, so that none falls far behind the others.
 
 mod batch;
 mod merge;
@@ -45,8 +45,8 @@ pub(crate) struct Ledger<'d, O> {
     /// sets it if it leaves some of what it has taken.
     holding: AtomicBool,
     // The rest only spares or spends time, so a stale value does no harm.
-    /// Whether some of what has been taken is left.
-    has_rest: AtomicBool,
+    /// The outputs that have been taken and not delivered.
+    rest: AtomicUsize,
     full_shelves: AtomicUsize,
     /// The outputs that all shelves together should hold at most.
     room: AtomicUsize,
@@ -150,7 +150,7 @@ impl<'d, O> Ledger<'d, O> {
             shelves: Vec::new(),
             halts: Mutex::new((Key::MAX, None)),
             holding: AtomicBool::new(false),
-            has_rest: AtomicBool::new(false),
+            rest: AtomicUsize::new(0),
             full_shelves: AtomicUsize::new(0),
             room: AtomicUsize::new(book.cost.room()),
             least_delay: AtomicU64::new(least_delay.to_bits()),
@@ -181,6 +181,7 @@ impl<'d, O> Ledger<'d, O> {
         self.shelves.resize_with(count, || slot().into());
     }
 
+    /// It comes after a [`release`](Self::release), which leaves nothing that has been taken.
     pub(crate) fn take_backlog(&self) -> Backlog<O> {
         let mut backlog = Backlog {
             shelf: Shelf::default(),
@@ -220,7 +221,8 @@ impl<'d, O> Ledger<'d, O> {
             self.holding.store(true, Relaxed);
         }
         let held = shelf.outputs.0.len();
-        let full = held >= SHELF_OUTPUTS || held * self.shelves.len() > self.room();
+        let room = self.room().saturating_sub(self.rest.load(Relaxed));
+        let full = held >= SHELF_OUTPUTS || held * self.shelves.len() > room;
         if full != slot.full.load(Relaxed) {
             slot.full.store(full, Relaxed);
             (self.full_shelves).fetch_add(if full { 1 } else { usize::MAX }, Relaxed);
@@ -323,16 +325,14 @@ impl<'d, O> Ledger<'d, O> {
         book.deliver_taken(outputs);
         book.cost.add(outputs, started.elapsed().as_secs_f64());
         self.room.store(book.cost.room(), Relaxed);
-        let has_rest = book.taken.len() > 0;
-        if has_rest != self.has_rest.load(Relaxed) {
-            self.has_rest.store(has_rest, Relaxed);
-        }
-        if has_rest && !self.holding.load(Relaxed) {
+        let rest = book.taken.len();
+        self.rest.store(rest, Relaxed);
+        if rest > 0 && !self.holding.load(Relaxed) {
             self.holding.store(true, Relaxed);
         }
     }
 
-    /// Drops what is held from the events from `bound` on.
+    /// Drops what is held from the events from `bound` on, which GVT must not have passed.
     pub(crate) fn discard_from(&self, bound: Key) {
         for worker in 0..self.shelves.len() {
             self.change_shelf(worker, |shelf| {

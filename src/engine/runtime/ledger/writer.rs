@@ -60,8 +60,8 @@ impl<O> Writer<'_, '_, O> {
         });
     }
 
-    /// Now and then delivers what is held from events before `gvt`, all of which have committed. If
-    /// this worker's shelf is full it does so at once, even if it has to wait for its turn.
+    /// Now and then delivers a slice of what is held from events before `gvt`, all of which have committed.
+    /// If this worker's shelf is full it delivers all at once, even if it has to wait for its turn.
     #[inline]
     pub(in crate::engine) fn release(&self, gvt: Key) {
         if self.ledger.holding.load(Relaxed) {
@@ -75,7 +75,7 @@ impl<O> Writer<'_, '_, O> {
         if self.is_full() {
             return ledger.release_into(&mut ledger.open(), gvt);
         }
-        if !ledger.has_rest.load(Relaxed) {
+        if ledger.rest.load(Relaxed) == 0 {
             let now = ledger.opened.elapsed();
             if now < Duration::from_nanos(ledger.released_at.load(Relaxed)) + RELEASE_EVERY {
                 return;
@@ -88,7 +88,7 @@ impl<O> Writer<'_, '_, O> {
     /// For a worker that has to wait: delivers some of what others have left.
     #[inline]
     pub(in crate::engine) fn help_to_deliver(&self) {
-        if self.ledger.has_rest.load(Relaxed) {
+        if self.ledger.rest.load(Relaxed) > 0 {
             self.deliver_slice(None);
         }
     }

@@ -139,11 +139,10 @@ impl Team {
         self.start_in_turn(count)
     }
 
-    /// On a worker, whose task does not end until the new one has arrived. A refusal is left for the
-    /// caller to meet.
+    /// For a worker. The caller awaits the new thread with the task, and is left to meet a refusal.
     fn start_if_allowed(&self, index: usize) {
         self.shared.lock().awaited += 1;
-        let handle = self.spawn(index, Spare::UNKNOWN).ok();
+        let handle = self.spawn(index, 0, Spare::UNKNOWN).ok();
         let mut orders = self.shared.lock();
         orders.awaited -= usize::from(handle.is_none());
         orders.handles[index] = handle;
@@ -162,7 +161,9 @@ impl Team {
                 orders = self.shared.all_answers();
                 room = Some(Spare::to_map());
             }
-            orders.handles[index] = Some(self.spawn(index, room.unwrap_or(Spare::UNKNOWN))?);
+            let alive = orders.handles[..count].iter().flatten().count();
+            orders.handles[index] =
+                Some(self.spawn(index, alive, room.unwrap_or(Spare::UNKNOWN))?);
             orders.awaited += 1;
         }
         drop(orders);
@@ -171,14 +172,15 @@ impl Team {
         Ok(())
     }
 
-    fn spawn(&self, index: usize, room: Spare) -> Result<JoinHandle<()>, Refusal> {
+    /// So many of those that are wanted are `alive`.
+    fn spawn(&self, index: usize, alive: usize, room: Spare) -> Result<JoinHandle<()>, Refusal> {
         // A thread that gets the last of the address space aborts the process as it starts.
         if let Err(shortage) = room.afford(self.stack + RESERVE) {
             let message = format!("{} leaves no room for its stack", shortage.limit);
             return Err(Refusal {
                 error: io::Error::new(io::ErrorKind::OutOfMemory, message),
                 // The other half of the room is for the model.
-                affordable: index / 2,
+                affordable: alive / 2,
             });
         }
         let shared = self.shared.clone();
@@ -188,7 +190,7 @@ impl Team {
             .spawn(move || shared.serve(index))
             .map_err(|error| Refusal {
                 error,
-                affordable: index,
+                affordable: alive,
             })
     }
 

@@ -1,7 +1,7 @@
 //! The first choice, for which nothing has been timed.
 
 use super::{Forecast, QUEUEING, Records, SEQUENTIAL, SETTLING, best};
-use crate::model::Key;
+use crate::model::{Key, Time};
 
 /// `sequential`, unless dealing out the events that are due a second time would cost more than a trial
 /// does. Then it is the choice with the best forecast, which learns the density of events from `sample`.
@@ -20,7 +20,8 @@ pub(super) fn choose(
     let keys = sample(stride);
     let before = |bound: Key| stride * keys.iter().filter(|&&key| key < bound).count();
     let least = keys.iter().copied().fold(Key::MAX, Key::min);
-    forecast.density = before(least.horizon(lookahead)).saturating_sub(stride) as f64 / lookahead;
+    forecast.density =
+        before(least.horizon(lookahead)).saturating_sub(stride) as f64 / lookahead.min(Time::MAX);
     if !is_many(before(until)) {
         return SEQUENTIAL;
     }

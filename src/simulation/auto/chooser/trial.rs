@@ -71,7 +71,7 @@ impl Chooser {
             None => SHARE * self.span() * promise,
         };
         let trust = record.trust(&self.forecast);
-        // All others are judged by `sequential`, so it goes first while it has never run.
+        // All others are judged by `sequential`, so while it has never run it goes before any that is due.
         let is_urgent = rival == SEQUENTIAL && record.past.is_none();
         let standing = if is_urgent { f64::MAX } else { hope * trust };
         let trial = Trial {

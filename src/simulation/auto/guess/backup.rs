@@ -45,8 +45,12 @@ impl<'a, M: Model> Backup<'a, M> {
     /// What `world` held goes first, so that there are never three of anything.
     pub(super) fn restore(&mut self, world: &mut World<M>) {
         world.pending = Pending::Loose(Vec::new());
-        let events = (self.helpers).map(self.events.iter_mut().collect(), |events| events.clone());
-        world.pending = Pending::Loose(self.helpers.concat(events));
+        // Events need not be `Sync`, so each helper has its piece to itself.
+        let pieces = self
+            .events
+            .iter_mut()
+            .map(|piece| piece.iter_mut().map(|event| event.clone()));
+        world.pending = Pending::Loose(self.helpers.collect(pieces.collect()));
         let mut rest = &mut world.lps[..];
         let pairs = self.lps.iter_mut().map(|saved| {
             let lps = rest.split_off_mut(..saved.len());
