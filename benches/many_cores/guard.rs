@@ -21,24 +21,24 @@ const FLOORS: &[Floors] = &[
         "network",
         0.2,
         &[
-            (Named(Conservative), 16, 6.0),
-            (Named(Conservative), 64, 8.5),
-            (Contender::Default, 16, 5.3),
+            (Named(Conservative), 16, 6.5),
+            (Named(Conservative), 64, 12.0),
+            (Contender::Default, 16, 5.8),
         ],
     ),
     (
         "large",
         0.3,
         &[
-            (Named(Conservative), 64, 19.0),
-            (Named(Conservative), 256, 10.0),
-            (Contender::Default, 64, 19.0),
+            (Named(Conservative), 64, 24.0),
+            (Named(Conservative), 256, 21.0),
+            (Contender::Default, 64, 24.0),
         ],
     ),
     (
         "fine",
         0.1,
-        &[(Named(TimeWarp), 16, 5.2), (Named(TimeWarp), 64, 1.0)],
+        &[(Named(TimeWarp), 16, 5.7), (Named(TimeWarp), 64, 11.5)],
     ),
 ];
 

@@ -103,6 +103,9 @@ impl Chooser {
         self.stint.add(self.last, pulse, choice.threads, rival);
         self.elapsed += pulse.busy.saturating_sub(self.last.busy).as_secs_f64();
         self.last = pulse;
+        if self.stint.lead >= self.venture {
+            self.venture = 0.0;
+        }
         if let Some(working) = self.stint.event_seconds() {
             let timed = (self.records[SEQUENTIAL].rate()).filter(|_| self.current != SEQUENTIAL);
             // Where copies swell the workers' time, that of the handler says more.

@@ -3,13 +3,14 @@
 use std::ops::{Index, IndexMut};
 
 use super::choice::{Choice, Terms};
-use super::forecast::Forecast;
+use super::forecast::{Forecast, QUEUEING};
 
 /// The place of `sequential`.
 pub(super) const SEQUENTIAL: usize = 0;
 /// After so many, a choice takes half a percent of the time, and a small model's is still back within a second.
 const MOST_DEFEATS: i32 = 2;
-/// Cold caches and a noisy machine can hide this factor of the rate of `sequential`.
+/// Cold caches and a noisy machine can hide this factor of the rate of `sequential`, but no more of an
+/// event than its queueing.
 const NOISE: f64 = 1.5;
 
 pub(super) struct Record {
@@ -52,9 +53,10 @@ impl Record {
         };
     }
 
-    /// How far its forecast counts: a quarter for each defeat, and half if it rests on groups yet to be found.
+    /// How far its forecast counts: half after one defeat, which may be chance, and a sixteenth after more.
+    /// It counts half again if it rests on groups yet to be found.
     pub(super) fn trust(&self, forecast: &Forecast) -> f64 {
-        0.5f64.powi(2 * self.defeats + i32::from(forecast.samples(self.choice)))
+        0.5f64.powi(self.defeats.pow(2) + i32::from(forecast.samples(self.choice)))
     }
 }
 
@@ -85,7 +87,7 @@ impl Records {
         let Record { choice, past, .. } = self[place];
         let rate = forecast.rate(choice).max(0.0);
         if place == SEQUENTIAL {
-            return NOISE * rate;
+            return (NOISE * rate).min((forecast.event - 2.0 * QUEUEING).max(0.0).recip());
         }
         if past.is_some() {
             return rate;

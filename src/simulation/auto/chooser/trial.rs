@@ -17,10 +17,15 @@ pub(super) struct Trial {
 }
 
 impl Chooser {
-    /// What a trial of `rival` is expected to lose if it fails.
+    /// What a trial of `rival` is meant to lose at most: its stake, and the ways there and back.
+    fn least_price(&self, rival: usize) -> f64 {
+        2.0 * self.handover(rival) + self.stake(rival)
+    }
+
+    /// The same, unless its last trial has lost more.
     pub(super) fn price(&self, rival: usize) -> f64 {
         let lost = self.records[rival].past.map_or(0.0, |past| past.lost);
-        self.handover(rival) + lost.max(self.handover(rival) + self.stake(rival))
+        self.least_price(rival).max(self.handover(rival) + lost)
     }
 
     /// The best rate so far, if the current choice has this one.
@@ -79,7 +84,7 @@ impl Chooser {
             promise,
             savings,
         };
-        (trust * savings >= self.price(rival)).then_some((trial, standing))
+        (trust * savings >= self.least_price(rival)).then_some((trial, standing))
     }
 
     /// The seconds that the current choice runs before it gives way to `trial`.
