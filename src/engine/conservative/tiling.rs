@@ -8,7 +8,8 @@ use crate::model::Groups;
 /// A lone worker gains from 32 tiles, as the events of one then stay in its cache.
 const TILES: RangeInclusive<usize> = 32..=4096;
 /// More tiles let workers end a window closer together, but each tile has to be opened and each worker
-/// has a bag of mail for it. On virtual cores, about so many in all did best, within these bounds for each.
+/// has a bag of mail for it. On virtual cores, about so many in all did best, within these bounds for each
+/// unless windows are short.
 const BEST_TILES: usize = 128;
 const TILES_PER_WORKER: RangeInclusive<usize> = 4..=16;
 /// With fewer seconds for each tile in a window, opening it and its mail cost more than stealing gains.

@@ -3,7 +3,7 @@
 //! It stays with a choice until that has lost its *stake* against the last rate of `sequential` or of
 //! an undefeated choice, and then goes back there. Meanwhile each rival saves up for a [`trial`]: it gets
 //! a share of the run's time, which grows with the gain that it promises and shrinks with its defeats.
-//! The most promising is tried once its *savings* cover what a failure would cost.
+//! The most promising is tried once its *savings* cover its stake and the changes there and back.
 //!
 //! **Invariant:** no trial begins unless all that has been lost to better choices, with the price of this
 //! one, is within that share of the run's time: that which has passed, and half of that which is foreseen.

@@ -118,7 +118,7 @@ fn plans_that_gain_nothing_become_rare() {
             plans += 1;
         }
     }
-    assert!((10..50).contains(&plans), "{plans}");
+    assert!((20..50).contains(&plans), "{plans}");
 }
 
 #[test]

@@ -59,21 +59,22 @@ impl Chooser {
         // choices out for long.
         let samples = self.forecast.samples(self.choice());
         let rivals = (usize::from(samples)..self.records.len()).filter(|&one| one != self.current);
-        let (trial, _) = best(rivals.filter_map(|rival| self.bid(rival, rate)))?;
+        let (span, excess, to_beat) = (self.span(), self.excess(rate), self.to_beat(rate));
+        let (trial, _) = best(rivals.filter_map(|rival| self.bid(rival, span, excess, to_beat)))?;
         let is_due = (self.stint.lead >= 0.0 || samples) && self.stint.seconds >= self.turn(trial);
         (is_due && self.purse() >= self.price(trial.rival)).then_some(trial)
     }
 
-    /// The trial of `rival` with its standing, if it has saved enough. The current choice has this `rate`.
-    fn bid(&self, rival: usize, rate: f64) -> Option<(Trial, f64)> {
-        let (record, present) = (&self.records[rival], (self.choice(), self.excess(rate)));
+    /// The trial of `rival` with its standing, if it has saved enough. The `excess` is the current choice's.
+    fn bid(&self, rival: usize, span: f64, excess: f64, to_beat: f64) -> Option<(Trial, f64)> {
+        let (record, present) = (&self.records[rival], (self.choice(), excess));
         let hope = self.records.hope(rival, &self.forecast, present);
-        let promise = (hope / self.to_beat(rate) - 1.0).clamp(0.0, 1.0);
+        let promise = (hope / to_beat - 1.0).clamp(0.0, 1.0);
         let savings = match record.past {
             Some(past) => SHARE * (self.elapsed - past.saving_since) * promise,
             // Against the plain loop, any promise is worth one trial.
-            None if self.current == SEQUENTIAL => SHARE * self.span() * promise.ceil(),
-            None => SHARE * self.span() * promise,
+            None if self.current == SEQUENTIAL => SHARE * span * promise.ceil(),
+            None => SHARE * span * promise,
         };
         let trust = record.trust(&self.forecast);
         // All others are judged by `sequential`, so while it has never run it goes before any that is due.
